@@ -1,0 +1,147 @@
+import { parseTime } from '../time.js'
+import { type Facts, type Reader, readerOf } from './facts.js'
+import {
+  type Condition,
+  isId,
+  isNullLiteral,
+  nameOf,
+  type Operand,
+  type Time,
+  type Truth,
+  variablesOf,
+} from './tree.js'
+import { equal, equalIds, equalNulls, Instant, isAmong, not, order, owns, testText } from './values.js'
+
+type Test = (facts: Facts) => Truth
+
+/** A condition in both its forms. */
+export interface Predicate {
+  readonly tree: Condition
+  readonly test: Test
+  /** Adds the names of the absent values that leave the condition unknown. */
+  listAbsent(facts: Facts, into: Set<string>): void
+}
+
+const compiled = new WeakMap<Condition, Predicate>()
+
+/** Turns a tree into closures. No code is ever built from policy text. */
+export function compile(tree: Condition): Predicate {
+  let predicate = compiled.get(tree)
+  if (!predicate) {
+    const test = toTest(tree)
+    let listWithin: Predicate['listAbsent'] | undefined
+    predicate = {
+      tree,
+      test,
+      listAbsent(facts, into) {
+        if (test(facts) !== undefined) return
+        listWithin ??= absenceFinder(tree)
+        listWithin(facts, into)
+      },
+    }
+    compiled.set(tree, predicate)
+  }
+  return predicate
+}
+
+function absenceFinder(tree: Condition): Predicate['listAbsent'] {
+  if ('of' in tree) {
+    const parts = [tree.of].flat().map(compile)
+    return (facts, into) => {
+      for (const part of parts) part.listAbsent(facts, into)
+    }
+  }
+  const variables = variablesOf(tree).map((variable) => ({ name: nameOf(variable), read: readerOf(variable) }))
+  return (facts, into) => {
+    for (const { name, read } of variables) if (read(facts) === undefined) into.add(name)
+  }
+}
+
+function toTest(tree: Condition): Test {
+  switch (tree.kind) {
+    case 'and':
+    case 'or':
+      return junction(
+        tree.of.map((part) => compile(part).test),
+        tree.kind === 'or',
+      )
+    case 'not': {
+      const { test } = compile(tree.of)
+      return (facts) => not(test(facts))
+    }
+    case 'equal':
+      return binary(tree.left, tree.right, equalityOf(tree.left, tree.right))
+    case 'order':
+      return binary(tree.left, tree.right, (a, b) => order(tree.operator, a, b))
+    case 'text':
+      return binary(tree.left, tree.right, (a, b) => testText(tree.operator, a, b))
+    case 'owns':
+      return binary(tree.left, tree.right, owns)
+    case 'in': {
+      const { left, right } = tree
+      if (right.kind === 'list') return listTest(left, right.items)
+      const same = equalityOf(left)
+      return binary(left, right, (item, list) => isAmong(item, list, same))
+    }
+    case 'has':
+      return unary(tree.left, (value) => value !== undefined && value !== null)
+    case 'flag':
+      return unary(tree.left, (value) => (typeof value === 'boolean' ? value : undefined))
+  }
+}
+
+/** `decisive` is the value that settles it: true for "or", false for "and". */
+function junction(tests: readonly Test[], decisive: boolean): Test {
+  if (tests.length === 1 && tests[0]) return tests[0]
+  return (facts) => {
+    let result: Truth = !decisive
+    for (const test of tests) {
+      const truth = test(facts)
+      if (truth === decisive) return decisive
+      if (truth === undefined) result = undefined
+    }
+    return result
+  }
+}
+
+function listTest(item: Operand, members: readonly Operand[]): Test {
+  if (members.length === 0) return unary(item, (value) => (value === undefined ? undefined : false))
+  return junction(
+    members.map((member) => binary(item, member, equalityOf(item, member))),
+    true,
+  )
+}
+
+function equalityOf(...operands: Operand[]): (a: unknown, b: unknown) => Truth {
+  if (operands.some(isNullLiteral)) return equalNulls
+  return operands.some(isId) ? equalIds : equal
+}
+
+function unary(operand: Operand, judge: (value: unknown) => Truth): Test {
+  const read = toReader(operand)
+  return (facts) => judge(read(facts))
+}
+
+function binary(left: Operand, right: Operand, judge: (a: unknown, b: unknown) => Truth): Test {
+  const readLeft = toReader(left)
+  const readRight = toReader(right)
+  return (facts) => judge(readLeft(facts), readRight(facts))
+}
+
+function toReader(operand: Operand): Reader {
+  if (operand.kind === 'variable') return readerOf(operand)
+  if (operand.kind === 'time') return timeReader(operand)
+  const { value } = operand
+  return () => value
+}
+
+function timeReader({ from, ms }: Time): Reader {
+  if (from === 'now') return (facts) => new Instant(facts.now + ms)
+  if (from === 'epoch') return () => new Instant(ms)
+  const read = readerOf(from)
+  return (facts) => {
+    const text = read(facts)
+    const base = typeof text === 'string' ? parseTime(text) : undefined
+    return base === undefined ? undefined : new Instant(base + ms)
+  }
+}

@@ -1,0 +1,90 @@
+/** A condition as plain data. It survives JSON, so it can travel in a view and be translated to SQL. */
+export type Condition =
+  | { readonly kind: 'and' | 'or'; readonly of: readonly Condition[] }
+  | { readonly kind: 'not'; readonly of: Condition }
+  | { readonly kind: 'equal'; readonly left: Operand; readonly right: Operand }
+  | { readonly kind: 'order'; readonly operator: OrderOperator; readonly left: Operand; readonly right: Operand }
+  | { readonly kind: 'text'; readonly operator: TextOperator; readonly left: Operand; readonly right: Operand }
+  | { readonly kind: 'in'; readonly left: Operand; readonly right: Operand | List }
+  | { readonly kind: 'has'; readonly left: Variable }
+  /** A value that stands alone as a condition, such as `resource.locked`. */
+  | { readonly kind: 'flag'; readonly left: Operand }
+  /** Row ownership: `left` is the subject's identity, and `right` holds one owner or a list of them. */
+  | { readonly kind: 'owns'; readonly left: Variable; readonly right: Variable }
+
+export type OrderOperator = '<' | '<=' | '>' | '>='
+export type TextOperator = 'startsWith' | 'endsWith' | 'contains'
+
+export type Operand = Literal | Variable | Time
+
+export interface Literal {
+  readonly kind: 'literal'
+  readonly value: string | number | boolean | null
+}
+
+export type Root = 'subject' | 'resource' | 'action' | 'context' | 'tenant'
+
+export interface Variable {
+  readonly kind: 'variable'
+  readonly root: Root
+  /** Empty for `tenant`. */
+  readonly path: readonly string[]
+}
+
+/** `ms` after the check's own time, after 1970, or after the RFC 3339 time that a variable holds. */
+export interface Time {
+  readonly kind: 'time'
+  readonly from: 'now' | 'epoch' | Variable
+  readonly ms: number
+}
+
+export interface List {
+  readonly kind: 'list'
+  readonly items: readonly Operand[]
+}
+
+/** Kleene logic: undefined is "unknown". Compare it with `===`; `!truth` would turn unknown into true. */
+export type Truth = boolean | undefined
+
+export function variable(root: Root, ...path: string[]): Variable {
+  return { kind: 'variable', root, path }
+}
+
+export function nameOf({ root, path }: Variable): string {
+  return [root, ...path].join('.')
+}
+
+/** `subject.id`, `resource.id` and `tenant` are ids: they are text, and equal the integer that they spell. */
+export function isId(operand: Operand): boolean {
+  if (operand.kind !== 'variable') return false
+  const { root, path } = operand
+  return root === 'tenant' || ((root === 'subject' || root === 'resource') && path.length === 1 && path[0] === 'id')
+}
+
+export function isNullLiteral(operand: Operand): boolean {
+  return operand.kind === 'literal' && operand.value === null
+}
+
+/** Every variable that a condition reads. */
+export function variablesOf(node: Condition | Operand | List): Variable[] {
+  switch (node.kind) {
+    case 'variable':
+      return [node]
+    case 'literal':
+      return []
+    case 'time':
+      return typeof node.from === 'string' ? [] : [node.from]
+    case 'list':
+      return node.items.flatMap(variablesOf)
+    case 'and':
+    case 'or':
+      return node.of.flatMap(variablesOf)
+    case 'not':
+      return variablesOf(node.of)
+    case 'has':
+    case 'flag':
+      return variablesOf(node.left)
+    default:
+      return [...variablesOf(node.left), ...variablesOf(node.right)]
+  }
+}

@@ -1,0 +1,60 @@
+import * as z from 'zod'
+import type { PolicyIndex } from '../index/policy-index.js'
+import { TOO_DEEP } from '../json.js'
+import { problemsOf, read } from '../policy/reading.js'
+import { InputError, summarize } from '../problems.js'
+import { type Actor, resolveActor } from './actor.js'
+import { type CheckResult, runCheck } from './check.js'
+import type { DecidingRule, Notes } from './decide.js'
+import { batchSchemaOf, type Check, checkSchema } from './request.js'
+
+/** A check that could not be read. It is answered in its own place, and does not fail its neighbours. */
+export interface MalformedCheck {
+  readonly error: string
+}
+
+export type Batch = Omit<z.output<typeof outline>, 'checks'> & { readonly checks: readonly (Check | MalformedCheck)[] }
+
+const wellFormed = z.compile(batchSchemaOf(checkSchema))
+const outline = batchSchemaOf(z.unknown())
+
+/** Reads the body of a check request. Throws an InputError if more than single checks are wrong with it. */
+export function readBatch(input: unknown): Batch {
+  const quick = wellFormed.safeParse(input)
+  if (quick.success) return quick.data
+  const batch = read(outline, input, 'invalid_request')
+  return { ...batch, checks: batch.checks.map(readCheck) }
+}
+
+function readCheck(input: unknown, place: number): Check | MalformedCheck {
+  const result = checkSchema.safeParse(input)
+  if (result.success) return result.data
+  const problems = problemsOf(checkSchema, input).map(({ path, message }) => ({
+    path: ['checks', place, ...path],
+    message,
+  }))
+  // Nesting is a limit on the request, like its size.
+  if (problems.some(({ message }) => message === TOO_DEEP)) throw new InputError('invalid_request', problems)
+  return { error: summarize(problems) }
+}
+
+export type DecisionListener = (check: Check | MalformedCheck, result: CheckResult, rule?: DecidingRule) => void
+
+/** Answers every check of a batch, in order, from the index as it is now. */
+export function runBatch(index: PolicyIndex, batch: Batch, now: number, listener?: DecisionListener): CheckResult[] {
+  let actor: Actor | undefined
+  return batch.checks.map((check) => {
+    if ('error' in check) {
+      const result: CheckResult = { allowed: false, reason: 'invalid', error: check.error }
+      listener?.(check, result)
+      return result
+    }
+    const subject = check.subject ?? batch.subject
+    const tenant = check.tenant ?? batch.tenant
+    if (!actor || actor.sent !== subject || actor.tenant !== tenant) actor = resolveActor(index, subject, tenant)
+    const notes: Notes = { rule: undefined, doubts: undefined }
+    const result = runCheck(actor, check, check.context ?? batch.context, now, batch.explain === true, notes)
+    listener?.(check, result, notes.rule)
+    return result
+  })
+}

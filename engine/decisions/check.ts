@@ -1,0 +1,61 @@
+import type { Facts } from '../conditions/facts.js'
+import type { Properties } from '../json.js'
+import { NO_PROPERTIES } from '../policy/model.js'
+import type { Actor } from './actor.js'
+import { decide, decideRole, type Notes, type Verdict } from './decide.js'
+import { type Explanation, explain } from './explain.js'
+import type { Check } from './request.js'
+
+export type Reason = Verdict | 'invalid'
+
+export interface CheckResult {
+  readonly allowed: boolean
+  readonly reason: Reason
+  /** The absent values that left a rule unknown, when that is why the check was refused. */
+  readonly missing?: readonly string[]
+  /** What is wrong with a malformed check. */
+  readonly error?: string
+  readonly explain?: Explanation
+}
+
+/** The results that say nothing but their verdict. Most are one of these very objects. */
+export const PLAIN_RESULTS: Readonly<Record<Verdict, CheckResult>> = {
+  granted: Object.freeze({ allowed: true, reason: 'granted' }),
+  denied: Object.freeze({ allowed: false, reason: 'denied' }),
+  no_grant: Object.freeze({ allowed: false, reason: 'no_grant' }),
+  unknown_permission: Object.freeze({ allowed: false, reason: 'unknown_permission' }),
+}
+
+/** Answers one well-formed check about an actor, and leaves the deciding rule in `notes`. */
+export function runCheck(
+  actor: Actor,
+  { permission, role, resource, action }: Check,
+  context: Properties | undefined,
+  now: number,
+  wantsExplanation: boolean,
+  notes: Notes,
+): CheckResult {
+  const { index } = actor
+  const rules =
+    permission === undefined ? index.rules.forRoleCheck(resource?.type) : index.rules.forPermission(permission)
+  const facts: Facts = {
+    now,
+    tenant: actor.tenant,
+    subjectId: actor.sent?.id,
+    subject: actor.sent?.properties,
+    storedSubject: actor.stored?.properties,
+    resourceId: resource?.id,
+    resource: resource && (resource.properties ?? NO_PROPERTIES),
+    storedResource: resource?.id === undefined ? undefined : index.records.get(rules.typeName, resource.id),
+    action: action?.properties,
+    context,
+  }
+  const verdict = role === undefined ? decide(actor, rules, facts, notes) : decideRole(actor, role, rules, facts, notes)
+  let result = PLAIN_RESULTS[verdict]
+  if (notes.doubts && verdict !== 'granted') {
+    const missing = new Set<string>()
+    for (const condition of notes.doubts) condition?.listAbsent(facts, missing)
+    if (missing.size > 0) result = { ...result, missing: [...missing].sort() }
+  }
+  return wantsExplanation ? { ...result, explain: explain(actor, rules, facts, notes.rule) } : result
+}

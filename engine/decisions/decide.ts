@@ -1,0 +1,131 @@
+import type { Predicate } from '../conditions/compile.js'
+import type { Facts } from '../conditions/facts.js'
+import type { Truth } from '../conditions/tree.js'
+import { and, not } from '../conditions/values.js'
+import type { CompiledDeny, CompiledGrant } from '../index/compiled.js'
+import type { PermissionRules } from '../index/rules.js'
+import { matches } from '../permission.js'
+import type { PersonalDeny } from '../policy/model.js'
+import { type Actor, type Holding, holdingsOn } from './actor.js'
+
+export type Verdict = 'granted' | 'denied' | 'no_grant' | 'unknown_permission'
+
+export type DecidingRule =
+  | { readonly kind: 'grant'; readonly grant: CompiledGrant; readonly holding: Holding }
+  | { readonly kind: 'role'; readonly name: string; readonly holding: Holding }
+  | { readonly kind: 'deny'; readonly deny: CompiledDeny; readonly certain: boolean }
+  | { readonly kind: 'subjectDeny'; readonly deny: PersonalDeny }
+
+/** Filled in while a check is decided, for callers who want more than the verdict. */
+export interface Notes {
+  rule: DecidingRule | undefined
+  /** The conditions of the rules that came out unknown. */
+  doubts: (Predicate | undefined)[] | undefined
+}
+
+/** Decides a permission check. Every answer that Gatepost gives about a permission comes from here. */
+export function decide(actor: Actor, rules: PermissionRules, facts: Facts, notes?: Notes): Verdict {
+  if (!rules.known) return 'unknown_permission'
+  const holdings = holdingsOn(actor, rules.typeName, facts.resourceId)
+  if (isDenied(actor, holdings, rules, facts, notes)) return 'denied'
+  for (const holding of holdings) {
+    const { grants } = actor.index.rules.forRole(rules, holding.role)
+    if (grants.length === 0) continue
+    const held = isHeld(holding, rules, facts)
+    if (held === false) continue
+    for (const grant of grants) {
+      const owned = grant.own ? isOwned(rules, facts) : true
+      if (owned === false) continue
+      const truth = and(and(held, owned), grant.when ? grant.when.test(facts) : true)
+      if (truth === true) {
+        if (notes) notes.rule = { kind: 'grant', grant, holding }
+        return 'granted'
+      }
+      if (truth === undefined && notes) {
+        doubt(notes, held ? undefined : rules.type?.tenancy, owned ? undefined : rules.type?.ownership, grant.when)
+      }
+    }
+  }
+  return 'no_grant'
+}
+
+/** Decides a role check. `rules` are those of `RuleBook.forRoleCheck`. */
+export function decideRole(actor: Actor, name: string, rules: PermissionRules, facts: Facts, notes?: Notes): Verdict {
+  const holdings = holdingsOn(actor, rules.typeName, facts.resourceId)
+  if (isDenied(actor, holdings, rules, facts, notes)) return 'denied'
+  const { roles } = actor.index
+  const wanted = roles.resolve(name, actor.tenant)
+  for (const holding of holdings) {
+    if (!wanted || !roles.lineageOf(holding.role).has(wanted)) continue
+    const held = isHeld(holding, rules, facts)
+    if (held === true) {
+      if (notes) notes.rule = { kind: 'role', name, holding }
+      return 'granted'
+    }
+    if (held === undefined && notes) doubt(notes, rules.type?.tenancy)
+  }
+  return 'no_grant'
+}
+
+/** A deny that is unknown denies. One that is true is named in preference, since no further fact would lift it. */
+function isDenied(actor: Actor, holdings: readonly Holding[], rules: PermissionRules, facts: Facts, notes?: Notes) {
+  for (const { deny, expiry } of actor.denies) {
+    if (facts.now >= expiry || !matches(deny.permission, rules.permission)) continue
+    if (notes) notes.rule = { kind: 'subjectDeny', deny }
+    return true
+  }
+  let denied = false
+  for (const deny of rules.denies) {
+    const met = deny.when ? deny.when.test(facts) : true
+    if (met === false) continue
+    const { roles, exceptRoles } = deny.definition
+    const targeted = roles ? holdsOneFor(deny, 'subjectTo', actor, holdings, rules, facts) : true
+    const spared = exceptRoles ? holdsOneFor(deny, 'exemptFrom', actor, holdings, rules, facts) : false
+    const aimed = and(targeted, not(spared))
+    if (aimed === false) continue
+    if (!notes) return true
+    const certain = met === true && aimed === true
+    if (certain || !denied) notes.rule = { kind: 'deny', deny, certain }
+    if (certain) {
+      notes.doubts = undefined
+      return true
+    }
+    doubt(notes, deny.when, aimed ? undefined : rules.type?.tenancy)
+    denied = true
+  }
+  return denied
+}
+
+/** Whether the actor holds one of a deny's `roles`, or one of its `exceptRoles`. */
+function holdsOneFor(
+  deny: CompiledDeny,
+  list: 'subjectTo' | 'exemptFrom',
+  actor: Actor,
+  holdings: readonly Holding[],
+  rules: PermissionRules,
+  facts: Facts,
+): Truth {
+  let result: Truth = false
+  for (const holding of holdings) {
+    if (!actor.index.rules.forRole(rules, holding.role)[list].includes(deny)) continue
+    const held = isHeld(holding, rules, facts)
+    if (held === true) return true
+    if (held === undefined) result = undefined
+  }
+  return result
+}
+
+export function isHeld({ assignment, expiry }: Holding, { type }: PermissionRules, facts: Facts): Truth {
+  if (facts.now >= expiry) return false
+  if (assignment.tenant === undefined || facts.resource === undefined || !type?.tenancy) return true
+  return type.tenancy.test(facts)
+}
+
+function isOwned({ type }: PermissionRules, facts: Facts): Truth {
+  return type?.ownership ? type.ownership.test(facts) : false
+}
+
+function doubt(notes: Notes, ...conditions: (Predicate | undefined)[]): void {
+  if (notes.doubts) notes.doubts.push(...conditions)
+  else notes.doubts = conditions
+}

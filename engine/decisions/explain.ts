@@ -1,0 +1,67 @@
+import type { Facts } from '../conditions/facts.js'
+import type { PermissionRules } from '../index/rules.js'
+import { type Assignment, type Deny, expandGrant, type Grant, type PersonalDeny } from '../policy/model.js'
+import { type Actor, type Holding, holdingsOn } from './actor.js'
+import { type DecidingRule, isHeld } from './decide.js'
+
+export type RuleDescription =
+  | ({ readonly kind: 'grant'; readonly role: string; readonly tenant?: string } & Grant)
+  | { readonly kind: 'role'; readonly role: string }
+  /** Not `certain`: it denies because it came out unknown. */
+  | ({ readonly kind: 'deny'; readonly id: string; readonly certain: boolean } & Deny)
+  | ({ readonly kind: 'subjectDeny' } & PersonalDeny)
+
+export interface Explanation {
+  /** The rule that decided, or null if none did. */
+  readonly rule: RuleDescription | null
+  /** How the subject came by the first role of the chain. */
+  readonly assignment?: Assignment & { readonly source: Holding['source'] }
+  /** From the role that the subject was given to the one that the rule names. */
+  readonly chain: readonly string[]
+}
+
+export function describeRule(rule: DecidingRule): RuleDescription {
+  switch (rule.kind) {
+    case 'grant': {
+      const { role, definition } = rule.grant
+      return { kind: 'grant', role: role.name, tenant: role.tenant, ...expandGrant(definition) }
+    }
+    case 'role':
+      return { kind: 'role', role: rule.name }
+    case 'deny':
+      return { kind: 'deny', id: rule.deny.id, ...rule.deny.definition, certain: rule.certain }
+    case 'subjectDeny':
+      return { kind: 'subjectDeny', ...rule.deny }
+  }
+}
+
+export function explain(
+  actor: Actor,
+  rules: PermissionRules,
+  facts: Facts,
+  rule: DecidingRule | undefined,
+): Explanation {
+  if (!rule) return { rule: null, chain: [] }
+  const link = linkOf(actor, rules, facts, rule)
+  const target = link && actor.index.roles.resolve(link.name, actor.tenant)
+  if (!link || !target) return { rule: describeRule(rule), chain: [] }
+  const { assignment, source, role } = link.holding
+  return {
+    rule: describeRule(rule),
+    assignment: { ...assignment, source },
+    chain: actor.index.roles.chain(role, target),
+  }
+}
+
+/** The role that the rule names, and the holding that leads to it. */
+function linkOf(actor: Actor, rules: PermissionRules, facts: Facts, rule: DecidingRule) {
+  if (rule.kind === 'grant') return { holding: rule.holding, name: rule.grant.role.name }
+  if (rule.kind === 'role') return rule
+  const named = rule.kind === 'deny' ? rule.deny.definition.roles : undefined
+  for (const holding of named ? holdingsOn(actor, rules.typeName, facts.resourceId) : []) {
+    if (isHeld(holding, rules, facts) === false) continue
+    const reached = [...actor.index.roles.lineageOf(holding.role).keys()].find(({ name }) => named?.includes(name))
+    if (reached) return { holding, name: reached.name }
+  }
+  return undefined
+}

@@ -1,0 +1,59 @@
+import * as z from 'zod'
+import { limits } from '../limits.js'
+import { typeOf } from '../permission.js'
+import * as field from '../policy/fields.js'
+import { closed } from '../policy/reading.js'
+
+export const sentSubjectSchema = closed({
+  id: field.id,
+  type: field.subjectType.optional().describe('Defaults to "user".'),
+  roles: z.array(field.id).optional().describe("Added to the stored roles, as if assigned in the check's tenant."),
+  properties: field.sentProperties.optional().describe('Override the stored ones, key by key.'),
+})
+
+/** Who is asking, where, and in what circumstances. */
+export const circumstances = {
+  subject: sentSubjectSchema.optional().describe('Anonymous if left out.'),
+  tenant: field.id.optional(),
+  context: field.sentProperties.optional(),
+}
+
+export const atLeastSchema = z.int().min(0).optional().describe('Answer from this revision or a later one.')
+
+export const checkSchema = closed({
+  permission: field.permission.optional().describe('Give this or `role`.'),
+  role: field.id.optional(),
+  resource: closed({
+    id: field.id.optional(),
+    type: field.resourceType.optional().describe("Needed only in a role check; otherwise it is the permission's type."),
+    properties: field.sentProperties.optional().describe('Override those of the stored record, key by key.'),
+  }).optional(),
+  action: closed({ properties: field.sentProperties.optional() }).optional(),
+  ...circumstances,
+})
+  .refine(({ permission, role }) => (permission === undefined) !== (role === undefined), {
+    error: 'give either "permission" or "role"',
+  })
+  .refine(({ role, resource }) => role === undefined || !resource || resource.type !== undefined, {
+    path: ['resource', 'type'],
+    error: 'is required in a role check',
+  })
+  .refine(
+    ({ permission, resource }) => !permission || resource?.type === undefined || resource.type === typeOf(permission),
+    {
+      path: ['resource', 'type'],
+      error: "must be the permission's type",
+    },
+  )
+
+export type Check = z.output<typeof checkSchema>
+
+/** A batch whose checks are of the given schema. */
+export function batchSchemaOf<Item extends z.ZodType>(item: Item) {
+  return closed({
+    ...circumstances,
+    atLeast: atLeastSchema,
+    explain: z.boolean().optional().describe('Add the deciding rule and the chain of roles to each result.'),
+    checks: z.array(item).min(1).max(limits.checksPerRequest),
+  })
+}

@@ -1,0 +1,75 @@
+import { LRUCache } from 'lru-cache'
+import { isEmpty } from '../json.js'
+import {
+  type Assignment,
+  compareAssignments,
+  comparePersonalDenies,
+  EMPTY_SUBJECT,
+  NO_PROPERTIES,
+  type Subject,
+} from '../policy/model.js'
+import { type Compare, withAll, withoutAll } from '../policy/sorted.js'
+import { keyOf } from '../text.js'
+import type { SubjectChange, Transition } from '../writes/change.js'
+
+/** A subject after some changes to it, or null if they remove it. */
+export function applyToSubject(subject: Subject | undefined, changes: readonly SubjectChange[]): Subject | null {
+  let { properties, roles, denies } = subject ?? EMPTY_SUBJECT
+  for (const change of changes) {
+    if (change.kind !== 'subject') continue
+    if (!change.after) return null
+    properties = change.after.properties
+  }
+  roles = applyToList(
+    roles,
+    changes.filter((change) => change.kind === 'assignment'),
+    compareAssignments,
+  )
+  denies = applyToList(
+    denies,
+    changes.filter((change) => change.kind === 'subjectDeny'),
+    comparePersonalDenies,
+  )
+  return compact({ properties, roles, denies })
+}
+
+function applyToList<T>(list: readonly T[], changes: readonly Transition<T>[], compare: Compare<T>): readonly T[] {
+  if (changes.length === 0) return list
+  const removed = changes.flatMap(({ before, after }) => (after === null && before !== null ? [before] : []))
+  const added = changes.flatMap(({ after }) => (after === null ? [] : [after]))
+  return withAll(withoutAll(list, removed.sort(compare), compare), added.sort(compare), compare)
+}
+
+const sharedSubjects = new LRUCache<string, Subject>({ max: 50_000 })
+const sharedAssignments = new LRUCache<string, Assignment>({ max: 50_000 })
+const MOST_ROLES_SHARED = 8
+
+/** Most subjects are a few roles and nothing else. Those that are alike share one object. */
+function compact({ properties, roles, denies }: Subject): Subject {
+  const bare = isEmpty(properties)
+  const build = (): Subject => ({
+    properties: bare ? NO_PROPERTIES : properties,
+    roles: roles.length > MOST_ROLES_SHARED ? roles : roles.map(shareAssignment),
+    denies: denies.length > 0 ? denies : EMPTY_SUBJECT.denies,
+  })
+  if (!bare || denies.length > 0 || roles.length > MOST_ROLES_SHARED || !roles.every(isCommon)) return build()
+  const key = roles.map(({ role, tenant }) => keyOf(role, tenant)).join('\0')
+  let shared = sharedSubjects.get(key)
+  if (!shared) {
+    shared = build()
+    sharedSubjects.set(key, shared)
+  }
+  return shared
+}
+
+function isCommon({ resource, expiresAt }: Assignment): boolean {
+  return resource === undefined && expiresAt === undefined
+}
+
+function shareAssignment(assignment: Assignment): Assignment {
+  if (!isCommon(assignment)) return assignment
+  const key = keyOf(assignment.role, assignment.tenant)
+  const shared = sharedAssignments.get(key)
+  if (!shared) sharedAssignments.set(key, assignment)
+  return shared ?? assignment
+}

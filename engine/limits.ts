@@ -1,0 +1,17 @@
+const MiB = 1024 * 1024
+
+/** Lengths count Unicode code points. */
+export const limits = {
+  checksPerRequest: 1000,
+  checkRequestBytes: 4 * MiB,
+  policyBytes: 128 * MiB,
+  changesPerRequest: 100_000,
+  idLength: 512,
+  /** A type and an id must fit in one Postgres index row together. */
+  typeLength: 128,
+  permissionLength: 256,
+  conditionLength: 4096,
+  descriptionLength: 4096,
+  nesting: 32,
+  problemsReported: 100,
+} as const

@@ -1,0 +1,12 @@
+import { PolicyIndex } from './index/policy-index.js'
+import { readDocument } from './policy/document.js'
+import { finish } from './steps.js'
+import { planDocument } from './writes/plan-document.js'
+
+/** An index of one policy document, with no store behind it. Throws an InputError if the document is not valid. */
+export function loadPolicy(document: unknown): PolicyIndex {
+  const index = new PolicyIndex()
+  const plan = finish(planDocument(index, finish(readDocument(document))))
+  finish(index.apply(plan.changes))
+  return index
+}

@@ -1,0 +1,113 @@
+import * as z from 'zod'
+import { isEmpty, isObject } from '../json.js'
+import { type Path, Problems } from '../problems.js'
+import type { Steps } from '../steps.js'
+import * as field from './fields.js'
+import { DEFAULT_SUBJECT_TYPE, type Deny, type Ref, type ResourceType, type Role, type Subject } from './model.js'
+import { closed, read, tryRead } from './reading.js'
+import {
+  denySchema,
+  type RecordEntry,
+  recordSchema,
+  resourceTypeSchema,
+  roleSchema,
+  type SubjectEntry,
+  subjectSchema,
+} from './schema.js'
+
+/** A policy document, checked for shape. A section that the writer left out is undefined, which matters to pruning. */
+export interface PolicyDocument {
+  readonly resources?: ReadonlyMap<string, ResourceType>
+  readonly roles?: ReadonlyMap<string, Role>
+  readonly denies?: ReadonlyMap<string, Deny>
+  readonly tenants?: ReadonlyMap<string, ReadonlyMap<string, Role>>
+  readonly subjects?: readonly SubjectEntry[]
+  readonly records?: readonly RecordEntry[]
+}
+
+const version = z.literal(1)
+
+/** Describes a whole document, for OpenAPI and editors. `readDocument` applies the same schemas entry by entry. */
+export const documentSchema = closed({
+  version: version.optional(),
+  resources: z.record(z.string(), resourceTypeSchema).optional(),
+  roles: z.record(z.string(), roleSchema).optional(),
+  denies: z.record(z.string(), denySchema).optional(),
+  tenants: z.record(z.string(), closed({ roles: z.record(z.string(), roleSchema).optional() })).optional(),
+  subjects: z.array(subjectSchema).optional(),
+  records: z.array(recordSchema).optional(),
+})
+
+export type DocumentInput = z.input<typeof documentSchema>
+
+const named = z.custom<Record<string, unknown>>(isObject, 'must be an object').optional()
+const listed = z.custom<unknown[]>(Array.isArray, 'must be a list').optional()
+const tenantOutline = closed({ roles: named })
+const outline = closed({
+  $schema: z.string().optional(),
+  version: version.optional(),
+  resources: named,
+  roles: named,
+  denies: named,
+  tenants: named,
+  subjects: listed,
+  records: listed,
+})
+
+/** Checks a document's shape. Throws an InputError that lists what is wrong. */
+export function* readDocument(input: unknown): Steps<PolicyDocument> {
+  const sections = read(outline, input, 'invalid_policy')
+  const problems = new Problems('invalid_policy')
+
+  function* readNamed<T>(
+    section: Record<string, unknown> | undefined,
+    at: Path,
+    name: z.ZodType<string>,
+    schema: z.ZodType<T>,
+  ): Steps<Map<string, T> | undefined> {
+    if (!section) return undefined
+    const entries = new Map<string, T>()
+    for (const key of Object.keys(section)) {
+      tryRead(name, key, [...at, key], problems)
+      const entry = tryRead(schema, section[key], [...at, key], problems)
+      if (entry) entries.set(key, entry)
+      yield
+    }
+    return entries
+  }
+
+  function* readListed<T>(section: unknown[] | undefined, name: string, schema: z.ZodType<T>): Steps<T[] | undefined> {
+    if (!section) return undefined
+    const entries: T[] = []
+    for (const [at, item] of section.entries()) {
+      const entry = tryRead(schema, item, [name, at], problems)
+      if (entry) entries.push(entry)
+      yield
+    }
+    return entries
+  }
+
+  const resources = yield* readNamed(sections.resources, ['resources'], field.resourceType, resourceTypeSchema)
+  const roles = yield* readNamed(sections.roles, ['roles'], field.id, roleSchema)
+  const denies = yield* readNamed(sections.denies, ['denies'], field.id, denySchema)
+  const tenants = sections.tenants && new Map<string, Map<string, Role>>()
+  for (const [tenant, entry] of (yield* readNamed(sections.tenants, ['tenants'], field.id, tenantOutline)) ?? []) {
+    const own = yield* readNamed(entry.roles, ['tenants', tenant, 'roles'], field.id, roleSchema)
+    tenants?.set(tenant, own ?? new Map())
+  }
+  const subjects = yield* readListed(sections.subjects, 'subjects', subjectSchema)
+  const records = yield* readListed(sections.records, 'records', recordSchema)
+  problems.throwIfAny()
+  return { resources, roles, denies, tenants, subjects, records }
+}
+
+/** A subject as a person would write it in a document. */
+export function writeSubject({ type, id }: Ref, { properties, roles, denies }: Subject): z.input<typeof subjectSchema> {
+  return {
+    id,
+    type: type === DEFAULT_SUBJECT_TYPE ? undefined : type,
+    properties: isEmpty(properties) ? undefined : properties,
+    roles: roles.map((entry) => ((entry.tenant ?? entry.resource ?? entry.expiresAt) ? entry : entry.role)),
+    denies: denies.map((entry) => ((entry.tenant ?? entry.expiresAt) ? entry : entry.permission)),
+  }
+}

@@ -1,0 +1,106 @@
+import type { Properties } from '../json.js'
+import { compareText } from '../text.js'
+
+// Entries in their one canonical spelling: each is valid in a policy document, and two that mean the same are equal.
+
+export const EVERYONE = 'everyone'
+export const AUTHENTICATED = 'authenticated'
+export const BUILT_IN_ROLES: readonly string[] = [EVERYONE, AUTHENTICATED]
+export const DEFAULT_SUBJECT_TYPE = 'user'
+
+export interface ResourceType {
+  readonly description?: string
+  readonly actions?: readonly string[]
+  readonly owner?: readonly string[]
+  readonly ownerIs?: string
+  readonly tenant?: string
+}
+
+export interface Grant {
+  readonly permission: string
+  readonly own?: boolean
+  readonly when?: string
+}
+
+export interface Role {
+  readonly description?: string
+  readonly inherits?: readonly string[]
+  /** A grant with neither `own` nor `when` is just its pattern. */
+  readonly permissions: readonly (string | Grant)[]
+}
+
+export interface Deny {
+  readonly description?: string
+  readonly permission: string
+  readonly roles?: readonly string[]
+  readonly exceptRoles?: readonly string[]
+  readonly when?: string
+}
+
+/** Names a subject or a row. */
+export interface Ref {
+  readonly type: string
+  readonly id: string
+}
+
+/** Names a role. A global role has no tenant. */
+export interface RoleRef {
+  readonly name: string
+  readonly tenant?: string
+}
+
+export interface Assignment {
+  readonly role: string
+  readonly tenant?: string
+  readonly resource?: Ref
+  readonly expiresAt?: string
+}
+
+export interface PersonalDeny {
+  readonly permission: string
+  readonly tenant?: string
+  readonly expiresAt?: string
+}
+
+export interface Subject {
+  readonly properties: Properties
+  /** Sorted by `compareAssignments`, without repeats. */
+  readonly roles: readonly Assignment[]
+  /** Sorted by `comparePersonalDenies`, without repeats. */
+  readonly denies: readonly PersonalDeny[]
+}
+
+export const NO_PROPERTIES: Properties = Object.freeze({})
+export const EMPTY_SUBJECT: Subject = { properties: NO_PROPERTIES, roles: [], denies: [] }
+/** What a built-in role is until it is given rules, and again once it is deleted. */
+export const EMPTY_ROLE: Role = { permissions: [] }
+
+export function isBuiltIn({ name, tenant }: RoleRef): boolean {
+  return tenant === undefined && BUILT_IN_ROLES.includes(name)
+}
+
+export function expandGrant(grant: string | Grant): Grant {
+  return typeof grant === 'string' ? { permission: grant } : grant
+}
+
+export function shortenGrant({ permission, own, when }: Grant): string | Grant {
+  return own || when !== undefined ? { permission, own: own || undefined, when } : permission
+}
+
+/** Orders by row, then tenant, so that all the assignments that can bear on one check lie in a few short runs. */
+export function compareScopes(a: Omit<Assignment, 'role'>, b: Omit<Assignment, 'role'>): number {
+  return (
+    compareText(a.resource?.type, b.resource?.type) ||
+    compareText(a.resource?.id, b.resource?.id) ||
+    compareText(a.tenant, b.tenant)
+  )
+}
+
+/** Zero for two that differ at most in their expiry: a subject has only one of those. */
+export function compareAssignments(a: Assignment, b: Assignment): number {
+  return compareScopes(a, b) || compareText(a.role, b.role)
+}
+
+export function comparePersonalDenies(a: PersonalDeny, b: PersonalDeny): number {
+  return compareScopes(a, b) || compareText(a.permission, b.permission)
+}

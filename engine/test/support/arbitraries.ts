@@ -1,0 +1,194 @@
+import fc from 'fast-check'
+
+// Small pools of names and values, so that random rules and random checks meet often.
+const { constantFrom: pick, option, record, array, oneof, tuple } = fc
+const maybe = (arbitrary, freq = 2) => option(arbitrary, { nil: undefined, freq })
+const rarely = (arbitrary) => oneof({ arbitrary: fc.constant(undefined), weight: 3 }, { arbitrary, weight: 1 })
+
+export const NOW = Date.parse('2030-01-01T00:00:00Z')
+export const GLOBAL_ROLES = ['r0', 'r1', 'r2', 'r3']
+export const TENANTS = ['a', '7']
+export const SUBJECTS = ['ann', '42', 'r0']
+export const ROWS = ['1', '2']
+export const PERMISSIONS = ['doc:read', 'doc:edit', 'doc:edit:title', 'note:read', 'note:edit', 'free:read', 'doc:nope']
+
+const TIMES = ['2029-12-31T23:00:00Z', '2030-01-01T00:00:00Z', '2030-01-01T02:00:00+01:00']
+const scalar = pick('ann', '42', '042', 42, 7, 'a', 3, 2.5, true, false, null, '', ...TIMES)
+const value = oneof({ arbitrary: scalar, weight: 5 }, { arbitrary: array(scalar, { maxLength: 2 }), weight: 1 })
+const loose = (model) => record(model, { requiredKeys: [], noNullPrototype: true })
+const exact = (model) => record(model, { noNullPrototype: true })
+
+export const properties = loose({
+  x: value,
+  y: value,
+  owner: pick('ann', 42, '42', null, ['ann', 42], [], 'r0'),
+  org: pick('a', 'a', 7, '7', 'b', null, true),
+  email: pick('ann', 42, null, ''),
+  deep: oneof(loose({ x: scalar }), scalar),
+})
+
+const variable = pick(
+  ...['subject.id', 'resource.id', 'tenant', 'subject.x', 'resource.x', 'resource.y', 'resource.owner'],
+  ...['resource.deep.x', 'context.x', 'action.x'],
+).map((name) => ({ variable: name }))
+const literal = scalar.map((constant) => ({ constant }))
+const time = exact({
+  time: oneof(
+    fc.constant('now'),
+    variable,
+    pick(...TIMES).map((constant) => ({ constant })),
+  ),
+  hours: pick(0, 0, 1, -1),
+})
+const operand = oneof(variable, variable, literal)
+
+const leaf = oneof(
+  exact({ op: pick('==', '==', '!=', '<', '<=', '>', '>='), a: operand, b: operand }),
+  exact({ op: pick('==', '!=', '<', '>='), a: time, b: oneof(time, time, operand) }),
+  exact({ op: pick('startsWith', 'endsWith', 'contains'), a: variable, b: oneof(operand, pick({ constant: '4' })) }),
+  exact({ op: fc.constant('in'), a: operand, b: oneof(variable, exact({ list: array(operand, { maxLength: 3 }) })) }),
+  exact({ op: pick('has', 'flag'), a: variable }),
+)
+const combine = (part) =>
+  oneof(part, exact({ op: pick('&&', '||'), a: part, b: part }), exact({ op: fc.constant('!'), a: part }))
+
+function spell(node) {
+  if ('variable' in node) return node.variable
+  if ('constant' in node) return JSON.stringify(node.constant)
+  if ('list' in node) return `[${node.list.map(spell).join(', ')}]`
+  if ('time' in node) {
+    const base = node.time === 'now' ? 'now' : `timestamp(${spell(node.time)})`
+    return node.hours ? `${base} ${node.hours > 0 ? '+' : '-'} duration("1h")` : base
+  }
+  const { op, a, b } = node
+  if (op === 'flag') return spell(a)
+  if (op === 'has') return `has(${spell(a)})`
+  if (op === '!') return `!(${spell(a)})`
+  if (op === '&&' || op === '||') return `(${spell(a)}) ${op} (${spell(b)})`
+  return /^[a-z]{3}/.test(op) ? `${spell(a)}.${op}(${spell(b)})` : `${spell(a)} ${op} ${spell(b)}`
+}
+
+/** What each generated condition means, by its text, so that the reference needs no parser. */
+export const meanings = new Map()
+
+export const condition = combine(combine(leaf)).map((tree) => {
+  meanings.set(spell(tree), tree)
+  return spell(tree)
+})
+
+const ownable = pick('doc:read', 'doc:edit', 'doc:*', 'doc:edit:*', 'note:edit', '*:read', '*', '*:*:title')
+const pattern = oneof({ arbitrary: ownable, weight: 5 }, { arbitrary: pick('free:read', 'free:*', '*:*'), weight: 1 })
+const grant = oneof(
+  pattern,
+  exact({ permission: ownable, own: fc.boolean(), when: maybe(condition) }),
+  exact({ permission: pattern, when: condition }),
+)
+const some = (names) => fc.subarray(names, { maxLength: Math.min(2, names.length) })
+export const role = (parents) => exact({ inherits: some(parents), permissions: array(grant, { maxLength: 3 }) })
+
+const deniable = [...GLOBAL_ROLES, 'authenticated']
+export const deny = exact({
+  permission: pattern,
+  roles: maybe(fc.subarray(deniable, { minLength: 1, maxLength: 2 })),
+  exceptRoles: maybe(some(deniable)),
+  when: maybe(condition, 4),
+})
+
+const expiresAt = rarely(pick(...TIMES))
+const row = exact({ type: pick('doc', 'note'), id: pick(...ROWS) })
+export const assignment = oneof(
+  exact({ role: pick(...GLOBAL_ROLES), tenant: maybe(pick(...TENANTS)), resource: rarely(row), expiresAt }),
+  exact({ role: pick('local', ...GLOBAL_ROLES), tenant: pick(...TENANTS), resource: rarely(row), expiresAt }),
+)
+export const personalDeny = exact({ permission: pattern, tenant: maybe(pick(...TENANTS), 4), expiresAt })
+export const subjectBody = exact({
+  properties: maybe(properties),
+  roles: array(assignment, { maxLength: 4 }),
+  denies: rarely(array(personalDeny, { maxLength: 2 })),
+})
+
+export const resourceType = exact({
+  actions: maybe(fc.constant(['read', 'edit', 'edit:title'])),
+  owner: pick(['owner'], ['owner', 'x'], ['id'], ['deep.x']),
+  ownerIs: rarely(fc.constant('email')),
+  tenant: maybe(fc.constant('org'), 4),
+})
+
+const tenant = exact({ roles: exact({ local: role(GLOBAL_ROLES) }) })
+
+export const policy = exact({
+  resources: exact({ doc: resourceType, note: resourceType }),
+  roles: exact({
+    ...Object.fromEntries(GLOBAL_ROLES.map((name, at) => [name, role(GLOBAL_ROLES.slice(0, at))])),
+    everyone: rarely(role([])),
+    authenticated: rarely(role(['r0'])),
+  }),
+  denies: exact({ d0: maybe(deny), d1: rarely(deny) }),
+  tenants: exact({ a: tenant, 7: tenant }),
+  subjects: tuple(...SUBJECTS.map((id) => subjectBody.map((body) => ({ id, ...body })))),
+  records: fc.uniqueArray(
+    tuple(row, properties).map(([ref, values]) => ({ ...ref, properties: values })),
+    { maxLength: 2, selector: ({ type, id }) => `${type}/${id}` },
+  ),
+}).map(asJson)
+
+const resource = { id: maybe(pick(...ROWS, 1, 42), 5), properties: maybe(properties, 5) }
+const circumstances = {
+  subject: maybe(
+    exact({
+      id: pick(...SUBJECTS, 42, 'stranger'),
+      roles: rarely(some([...GLOBAL_ROLES, 'local', 'unknown'])),
+      properties: maybe(properties),
+    }),
+    8,
+  ),
+  tenant: maybe(pick(...TENANTS, 7, 'b'), 4),
+  context: maybe(properties),
+  action: rarely(exact({ properties })),
+}
+
+export const permissionCheck = exact({
+  ...circumstances,
+  permission: pick(...PERMISSIONS),
+  resource: maybe(exact(resource), 5),
+})
+const roleCheck = exact({
+  ...circumstances,
+  role: pick(...GLOBAL_ROLES, 'local', 'everyone', 'authenticated', 'unknown'),
+  resource: maybe(exact({ ...resource, type: pick('doc', 'note', 'free') })),
+})
+export const check = oneof({ arbitrary: permissionCheck, weight: 4 }, { arbitrary: roleCheck, weight: 1 }).map(asJson)
+
+const subject = exact({ id: pick(...SUBJECTS) })
+const named = (op, arbitrary) => arbitrary.map((fields) => ({ op, ...fields }))
+const withSubject = (op, entry) => tuple(subject, entry).map(([who, what]) => ({ op, subject: who, ...what }))
+const withoutExpiry = (entry) => entry.map(({ expiresAt: _, ...rest }) => rest)
+const anyRole = oneof(
+  exact({ name: pick(...GLOBAL_ROLES, 'everyone', 'authenticated') }),
+  exact({ name: pick('local', 'local', 'r0'), tenant: pick(...TENANTS) }),
+)
+
+/** Some of these are invalid against the policy that they meet: they make cycles, or name what is gone. */
+export const operation = oneof(
+  named('putResource', exact({ type: pick('doc', 'note', 'free'), value: resourceType })),
+  named('deleteResource', exact({ type: pick('doc', 'free') })),
+  {
+    weight: 3,
+    arbitrary: tuple(anyRole, role(GLOBAL_ROLES)).map(([ref, body]) => ({ op: 'putRole', ...ref, value: body })),
+  },
+  tuple(anyRole, fc.boolean()).map(([ref, force]) => ({ op: 'deleteRole', ...ref, force })),
+  named('putDeny', exact({ id: pick('d0', 'd1'), value: deny })),
+  named('deleteDeny', exact({ id: pick('d0', 'd1') })),
+  named('putSubject', exact({ id: pick(...SUBJECTS), value: subjectBody })),
+  named('deleteSubject', subject),
+  tuple(row, properties).map(([ref, values]) => ({ op: 'putRecord', ...ref, value: { properties: values } })),
+  named('deleteRecord', row),
+  { weight: 2, arbitrary: withSubject('assign', assignment) },
+  { weight: 2, arbitrary: withSubject('revoke', withoutExpiry(assignment)) },
+  withSubject('deny', personalDeny),
+  withSubject('restore', withoutExpiry(personalDeny)),
+).map(asJson)
+
+function asJson(input) {
+  return JSON.parse(JSON.stringify(input))
+}

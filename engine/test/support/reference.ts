@@ -1,0 +1,118 @@
+import { meanings } from './arbitraries.js'
+
+// The decision rules, written to be obviously right and not fast. It reads the raw document, scans everything, and
+// shares no code with the engine. Truth is a number: "and" is the minimum, "or" the maximum, and "not" is 1 - x.
+const [NO, UNKNOWN, YES] = [0, 0.5, 1]
+const all = (...truths) => Math.min(YES, ...truths)
+const any = (...truths) => Math.max(NO, ...truths)
+const of = (fact) => (fact ? YES : NO)
+const asId = (value) => (Number.isSafeInteger(value) ? String(value) : value)
+const kindOf = (value) => (value instanceof Date ? 'time' : Array.isArray(value) ? 'list' : typeof value)
+
+function lookUp(name, world) {
+  let value = world
+  for (const key of name.split('.')) value = kindOf(value) === 'object' && value !== null ? value[key] : undefined
+  return value
+}
+
+function evaluateOperand(node, world) {
+  if ('constant' in node) return node.constant
+  if ('variable' in node) return lookUp(node.variable, world)
+  const source = node.time === 'now' ? new Date(world.now).toISOString() : evaluateOperand(node.time, world)
+  return typeof source === 'string' && /^\d{4}-/.test(source)
+    ? new Date(Date.parse(source) + node.hours * 3.6e6)
+    : undefined
+}
+
+function equals(leftNode, left, rightNode, right) {
+  if (left === undefined || right === undefined) return UNKNOWN
+  const nodes = [leftNode, rightNode]
+  if (left === null || right === null) return of(left === right && nodes.some((node) => node.constant === null))
+  const involvesId = nodes.some((node) => ['subject.id', 'resource.id', 'tenant'].includes(node.variable))
+  const [a, b] = involvesId ? [asId(left), asId(right)] : [left, right]
+  if (kindOf(a) !== kindOf(b) || ['list', 'object'].includes(kindOf(a))) return UNKNOWN
+  return of(a.valueOf() === b.valueOf())
+}
+
+function evaluate({ op, a, b }, world) {
+  if (op === '&&') return all(evaluate(a, world), evaluate(b, world))
+  if (op === '||') return any(evaluate(a, world), evaluate(b, world))
+  if (op === '!') return 1 - evaluate(a, world)
+  const left = evaluateOperand(a, world)
+  if (op === 'has') return of(left !== undefined && left !== null)
+  if (op === 'flag') return typeof left === 'boolean' ? of(left) : UNKNOWN
+  if (left === undefined) return UNKNOWN
+  if (op === 'in' && b.list) return any(...b.list.map((item) => equals(a, left, item, evaluateOperand(item, world))))
+  const right = evaluateOperand(b, world)
+  if (op === 'in') return Array.isArray(right) ? any(...right.map((item) => equals(a, left, {}, item))) : UNKNOWN
+  if (op === '==') return equals(a, left, b, right)
+  if (op === '!=') return 1 - equals(a, left, b, right)
+  const kinds = `${kindOf(left)} ${kindOf(right)}`
+  if (/^[a-z]/.test(op))
+    return kinds === 'string string' ? of(left[op === 'contains' ? 'includes' : op](right)) : UNKNOWN
+  if (kinds !== 'number number' && kinds !== 'time time') return UNKNOWN
+  return of({ '<': left < right, '<=': left <= right, '>': left > right, '>=': left >= right }[op])
+}
+
+function matches(pattern, permission) {
+  return new RegExp(`^${pattern.replace(/\*$/, '.+').replaceAll('*', '[^:]+')}$`).test(permission)
+}
+
+export function referenceVerdict(policy, check, now) {
+  const tenant = asId(check.tenant)
+  const typeName = check.permission?.split(':')[0] ?? check.resource?.type
+  const type = policy.resources[typeName] ?? {}
+  const [subjectId, rowId] = [asId(check.subject?.id), asId(check.resource?.id)]
+  const stored = policy.subjects.find(({ id }) => id === subjectId) ?? {}
+  const record = policy.records.find((row) => row.type === typeName && row.id === rowId) ?? {}
+  const world = {
+    now,
+    tenant,
+    context: check.context,
+    action: check.action?.properties,
+    subject: { ...stored.properties, ...check.subject?.properties, id: subjectId },
+    resource: { ...record.properties, ...check.resource?.properties, id: rowId },
+  }
+  const when = (rule) => (rule.when ? evaluate(meanings.get(rule.when), world) : YES)
+  const applies = (entry) => !(Date.parse(entry.expiresAt) <= now) && [undefined, tenant].includes(entry.tenant)
+
+  const roles = { everyone: {}, authenticated: {}, ...policy.roles, ...policy.tenants[tenant]?.roles }
+  const reaches = (from, to) =>
+    from in roles && (from === to || (roles[from].inherits ?? []).some((up) => reaches(up, to)))
+  const assignments = [
+    { role: 'everyone' },
+    ...(check.subject ? [{ role: 'authenticated' }] : []),
+    ...(stored.roles ?? []),
+    ...(check.subject?.roles ?? []).map((role) => ({ role, tenant })),
+  ]
+  const through = (assignment) => {
+    if (!applies(assignment)) return NO
+    if (assignment.resource && (assignment.resource.type !== typeName || assignment.resource.id !== rowId)) return NO
+    if (!assignment.tenant || !type.tenant || !check.resource) return YES
+    return equals({ variable: 'tenant' }, tenant, {}, world.resource[type.tenant])
+  }
+  const holds = (name) => any(...assignments.filter(({ role }) => reaches(role, name)).map(through))
+
+  const action = check.permission?.slice(typeName.length + 1)
+  if (action && type.actions && !type.actions.includes(action)) return 'unknown_permission'
+
+  const covers = (pattern) => (check.permission ? matches(pattern, check.permission) : ['*', '*:*'].includes(pattern))
+  for (const deny of Object.values(policy.denies)) {
+    const targeted = deny.roles ? any(...deny.roles.map(holds)) : YES
+    const spared = any(...(deny.exceptRoles ?? []).map(holds))
+    if (covers(deny.permission) && all(targeted, 1 - spared, when(deny)) !== NO) return 'denied'
+  }
+  if ((stored.denies ?? []).some((deny) => covers(deny.permission) && applies(deny))) return 'denied'
+
+  if (check.role) return holds(check.role) === YES ? 'granted' : 'no_grant'
+  const identity = asId(world.subject[type.ownerIs ?? 'id'])
+  const owners = (type.owner ?? []).flatMap((name) => lookUp(name, world.resource)).map(asId)
+  const isOwner = typeof identity === 'string' && identity !== '' && owners.includes(identity)
+  for (const [name, role] of Object.entries(roles)) {
+    for (const entry of role.permissions ?? []) {
+      const grant = typeof entry === 'string' ? { permission: entry } : entry
+      if (covers(grant.permission) && all(holds(name), of(!grant.own || isOwner), when(grant)) === YES) return 'granted'
+    }
+  }
+  return 'no_grant'
+}

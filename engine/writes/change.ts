@@ -1,0 +1,87 @@
+import { type Properties, sameJson } from '../json.js'
+import {
+  type Assignment,
+  compareAssignments,
+  comparePersonalDenies,
+  type Deny,
+  EMPTY_SUBJECT,
+  type PersonalDeny,
+  type Ref,
+  type ResourceType,
+  type Role,
+  type RoleRef,
+  type Subject,
+} from '../policy/model.js'
+import { align } from '../policy/sorted.js'
+import type { Steps } from '../steps.js'
+
+/** Null means that the entry does not exist. */
+export interface Transition<T> {
+  readonly before: T | null
+  readonly after: T | null
+}
+
+interface WithProperties {
+  readonly properties: Properties
+}
+
+export type SubjectChange = { readonly subject: Ref } & (
+  | ({ readonly kind: 'subject' } & Transition<WithProperties>)
+  | ({ readonly kind: 'assignment' } & Transition<Assignment>)
+  | ({ readonly kind: 'subjectDeny' } & Transition<PersonalDeny>)
+)
+
+/**
+ * What a write did to one entry. The tables, the change log, the audit trail and the index are all updated from
+ * these, and one write holds at most one for each entry. They are stored as JSON, so their shape is a stored format.
+ */
+export type Change =
+  | ({ readonly kind: 'resource'; readonly type: string } & Transition<ResourceType>)
+  | ({ readonly kind: 'role' } & RoleRef & Transition<Role>)
+  | ({ readonly kind: 'deny'; readonly id: string } & Transition<Deny>)
+  | ({ readonly kind: 'record' } & Ref & Transition<WithProperties>)
+  | SubjectChange
+
+export type ChangeOf<Kind extends Change['kind']> = Extract<Change, { kind: Kind }>
+
+export const CHANGE_KINDS = ['resource', 'role', 'deny', 'record', 'subject', 'assignment', 'subjectDeny'] as const
+
+/** The one tenant that a change bears on, if it is limited to one. */
+export function tenantOf(change: Change): string | undefined {
+  if (change.kind === 'role') return change.tenant
+  if (change.kind === 'assignment' || change.kind === 'subjectDeny') return (change.after ?? change.before)?.tenant
+  return undefined
+}
+
+export type ChangeSummary = Partial<Record<Change['kind'], { created: number; updated: number; removed: number }>>
+
+export function* summarizeChanges(changes: readonly Change[]): Steps<ChangeSummary> {
+  const summary: ChangeSummary = {}
+  for (const { kind, before, after } of changes) {
+    summary[kind] ??= { created: 0, updated: 0, removed: 0 }
+    if (before && after) summary[kind].updated++
+    else summary[kind][after ? 'created' : 'removed']++
+    yield
+  }
+  return summary
+}
+
+/** Adds the changes that turn one state of a subject into another. */
+export function diffSubject(subject: Ref, old: Subject | null, next: Subject | null, into: Change[]): void {
+  if (!sameJson(old?.properties, next?.properties)) {
+    const before = old && { properties: old.properties }
+    into.push({ kind: 'subject', subject, before, after: next && { properties: next.properties } })
+  }
+  const from = old ?? EMPTY_SUBJECT
+  const to = next ?? EMPTY_SUBJECT
+  align(from.roles, to.roles, compareAssignments, (before, after) => {
+    if (differ(before, after)) into.push({ kind: 'assignment', subject, before, after })
+  })
+  align(from.denies, to.denies, comparePersonalDenies, (before, after) => {
+    if (differ(before, after)) into.push({ kind: 'subjectDeny', subject, before, after })
+  })
+}
+
+function differ<T extends Assignment | PersonalDeny>(before: T | null, after: T | null): boolean {
+  return before === null || after === null || before.expiresAt !== after.expiresAt
+}

@@ -1,0 +1,65 @@
+import * as z from 'zod'
+import * as field from '../policy/fields.js'
+import { closed, tryRead } from '../policy/reading.js'
+import {
+  denySchema,
+  expirySchema,
+  recordSchema,
+  resourceTypeSchema,
+  roleSchema,
+  rowSchema,
+  subjectSchema,
+  subjectTypeSchema,
+} from '../policy/schema.js'
+import { type Path, Problems } from '../problems.js'
+import type { Steps } from '../steps.js'
+
+function op<const Name extends string, Shape extends z.ZodRawShape>(name: Name, shape: Shape) {
+  return closed({ op: z.literal(name), ...shape })
+}
+
+const tenant = field.id.optional()
+const subject = closed({ id: field.id, type: subjectTypeSchema })
+const assignment = { subject, role: field.id, tenant, resource: rowSchema.optional() }
+const personalDeny = { subject, permission: field.pattern, tenant }
+
+const operations = [
+  op('putResource', { type: field.resourceType, value: resourceTypeSchema }),
+  op('deleteResource', { type: field.resourceType }),
+  op('putRole', { name: field.id, tenant, value: roleSchema }),
+  op('deleteRole', { name: field.id, tenant, force: z.boolean().optional() }),
+  op('putDeny', { id: field.id, value: denySchema }),
+  op('deleteDeny', { id: field.id }),
+  op('putSubject', { ...subject.shape, value: subjectSchema.omit({ id: true, type: true }) }),
+  op('deleteSubject', subject.shape),
+  op('putRecord', { ...rowSchema.shape, value: recordSchema.omit({ id: true, type: true }) }),
+  op('deleteRecord', rowSchema.shape),
+  op('assign', { ...assignment, expiresAt: expirySchema }),
+  op('revoke', assignment),
+  op('deny', { ...personalDeny, expiresAt: expirySchema }),
+  op('restore', personalDeny),
+] as const
+
+/** One write to one entry. Each admin route makes one, and `POST /v1/changes` takes a list of them. */
+export const operationSchema = z.discriminatedUnion('op', operations, {
+  error: (issue) =>
+    issue.code === 'invalid_union'
+      ? `must be one of ${operations.map(({ shape }) => shape.op.value).join(', ')}`
+      : undefined,
+})
+
+export type Operation = z.output<typeof operationSchema>
+export type OperationInput = z.input<typeof operationSchema>
+
+/** Checks the shape of a list of operations. Throws an InputError that lists what is wrong. */
+export function* readOperations(inputs: readonly unknown[], at: Path): Steps<Operation[]> {
+  const problems = new Problems('invalid_policy')
+  const read: Operation[] = []
+  for (const [place, input] of inputs.entries()) {
+    const operation = tryRead(operationSchema, input, [...at, place], problems)
+    if (operation) read.push(operation)
+    yield
+  }
+  problems.throwIfAny()
+  return read
+}

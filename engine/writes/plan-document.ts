@@ -1,0 +1,107 @@
+import type { PolicyIndex } from '../index/policy-index.js'
+import type { Edits } from '../index/ref-map.js'
+import type { PolicyDocument } from '../policy/document.js'
+import { compareAssignments, comparePersonalDenies, type Ref, type RoleRef, type Subject } from '../policy/model.js'
+import { type RecordEntry, type SubjectEntry, settleSubject } from '../policy/schema.js'
+import { withAll } from '../policy/sorted.js'
+import type { Steps } from '../steps.js'
+import { quote } from '../text.js'
+import type { Section } from './draft.js'
+import { type Plan, Planner } from './planner.js'
+import { dropRoles, releaseRoles } from './remove-roles.js'
+
+export interface ApplyOptions {
+  /** Also remove what the document's sections leave out. */
+  readonly prune?: boolean
+  /** Let pruning remove a role that entries outside the document still name. */
+  readonly force?: boolean
+}
+
+/** Plans the application of a document as one write. */
+export function* planDocument(index: PolicyIndex, document: PolicyDocument, options: ApplyOptions = {}): Steps<Plan> {
+  const { prune = false, force = false } = options
+  const planner = new Planner(index)
+  const { draft } = planner
+  putSection(draft.types, 'resources', document.resources, prune)
+  putSection(draft.denies, 'denies', document.denies, prune)
+  for (const [name, role] of document.roles ?? []) draft.roles.set({ name }, role, ['roles', name])
+  for (const [tenant, roles] of document.tenants ?? []) {
+    for (const [name, role] of roles) draft.roles.set({ name, tenant }, role, ['tenants', tenant, 'roles', name])
+    yield
+  }
+  const isLeftOut = (role: RoleRef) =>
+    (role.tenant === undefined ? document.roles : document.tenants) !== undefined && !draft.roles.editOf(role)
+  const pruned = prune ? [...index.roles].filter(isLeftOut) : []
+  dropRoles(draft, pruned, ['roles'])
+
+  if (document.subjects) yield* putSubjects(planner, document.subjects, prune)
+  if (document.records) yield* putRecords(planner, document.records, prune)
+  // Before the pruned roles are released, so that a document that names one is refused, even with force.
+  yield* planner.validate()
+  yield* releaseRoles(draft, pruned, force, ['roles'])
+  return yield* planner.finish()
+}
+
+function putSection<T>(
+  section: Section<string, T>,
+  name: string,
+  entries: ReadonlyMap<string, T> | undefined,
+  prune: boolean,
+) {
+  if (!entries) return
+  if (prune) for (const [key] of [...section.entries()]) section.set(key, null, [name])
+  for (const [key, value] of entries) section.set(key, value, [name, key])
+}
+
+function* putSubjects(planner: Planner, entries: readonly SubjectEntry[], prune: boolean): Steps {
+  const { base, subjectEdits } = planner.draft
+  for (const [place, entry] of entries.entries()) {
+    planner.checkSubject(entry, ['subjects', place])
+    const earlier = subjectEdits.get(entry.type, entry.id)
+    const subject = settleSubject(
+      earlier
+        ? {
+            properties: { ...earlier.properties, ...entry.properties },
+            roles: [...earlier.roles, ...entry.roles],
+            denies: [...earlier.denies, ...entry.denies],
+          }
+        : entry,
+    )
+    yield subjectEdits.set(entry, subject)
+  }
+  if (prune) return yield* removeOthers(base.subjects, subjectEdits)
+  for (const [ref, written] of subjectEdits) {
+    const stored = base.subjects.get(ref.type, ref.id)
+    if (stored && written) subjectEdits.set(ref, addTo(stored, written))
+    yield
+  }
+}
+
+function addTo(stored: Subject, written: Subject): Subject {
+  return {
+    properties: { ...stored.properties, ...written.properties },
+    roles: withAll(stored.roles, written.roles, compareAssignments),
+    denies: withAll(stored.denies, written.denies, comparePersonalDenies),
+  }
+}
+
+function* putRecords(planner: Planner, entries: readonly RecordEntry[], prune: boolean): Steps {
+  const { base, recordEdits } = planner.draft
+  for (const [place, record] of entries.entries()) {
+    if (recordEdits.get(record.type, record.id)) {
+      planner.problems.add(
+        ['records', place],
+        `record ${quote(record.id)} of type ${quote(record.type)} is listed twice`,
+      )
+    }
+    yield recordEdits.set(record, record.properties)
+  }
+  if (prune) yield* removeOthers(base.records, recordEdits)
+}
+
+function* removeOthers<T>(stored: Iterable<[Ref, T]>, edits: Edits<T>): Steps {
+  for (const [ref] of stored) {
+    if (edits.get(ref.type, ref.id) === undefined) edits.set(ref, null)
+    yield
+  }
+}

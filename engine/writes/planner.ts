@@ -1,0 +1,58 @@
+import type { PolicyIndex } from '../index/policy-index.js'
+import type { Assignment, PersonalDeny } from '../policy/model.js'
+import type { SubjectEntry } from '../policy/schema.js'
+import { type Path, Problems } from '../problems.js'
+import type { Steps } from '../steps.js'
+import type { Change } from './change.js'
+import { Draft } from './draft.js'
+import { patternFault, roleFault } from './references.js'
+import { validateNarrowedTypes, validateRules } from './validate.js'
+
+/** A valid write, not yet stored or applied. */
+export interface Plan {
+  readonly changes: readonly Change[]
+  /** Whether, after the write, this name means a global role rather than a tenant's own. */
+  isGlobalRole(name: string): boolean
+}
+
+/** Builds a write on a draft, and holds it to the policy's rules as they stand at its end. */
+export class Planner {
+  readonly draft: Draft
+  readonly problems = new Problems('invalid_policy')
+  readonly #doubts: { at: Path; findFault: () => string | undefined }[] = []
+
+  constructor(index: PolicyIndex) {
+    this.draft = new Draft(index)
+  }
+
+  checkAssignment({ role, tenant }: Assignment, at: Path): void {
+    if (!this.draft.resolveRole(role, tenant))
+      this.#doubts.push({ at, findFault: () => roleFault(this.draft, role, tenant) })
+  }
+
+  checkPersonalDeny({ permission }: PersonalDeny, at: Path): void {
+    this.#doubts.push({ at, findFault: () => patternFault(this.draft, permission) })
+  }
+
+  checkSubject({ roles, denies }: Pick<SubjectEntry, 'roles' | 'denies'>, at: Path): void {
+    for (const [place, assignment] of roles.entries()) this.checkAssignment(assignment, [...at, 'roles', place])
+    for (const [place, deny] of denies.entries()) this.checkPersonalDeny(deny, [...at, 'denies', place])
+  }
+
+  /** Throws an InputError if anything written so far names what the draft does not hold. */
+  *validate(): Steps {
+    yield* validateRules(this.draft, this.problems)
+    for (const { at, findFault } of this.#doubts) {
+      const fault = findFault()
+      if (fault) this.problems.add(at, fault)
+      yield
+    }
+    this.problems.throwIfAny()
+  }
+
+  *finish(): Steps<Plan> {
+    const { draft } = this
+    yield* validateNarrowedTypes(draft)
+    return { changes: yield* draft.changes(), isGlobalRole: (name) => draft.roles.get({ name }) !== undefined }
+  }
+}

@@ -1,0 +1,43 @@
+import { matches, typeOf } from '../permission.js'
+import type { Grant } from '../policy/model.js'
+import { suggest } from '../problems.js'
+import { quote } from '../text.js'
+import type { Draft } from './draft.js'
+
+// Each function says what is wrong with one reference from an entry to another, if anything is.
+
+export function roleFault(draft: Draft, name: string, tenant: string | undefined): string | undefined {
+  if (draft.resolveRole(name, tenant)) return undefined
+  const visible: string[] = []
+  let isTenantsOwn = false
+  for (const [role] of draft.roles.entries()) {
+    // Another tenant's names are not offered: the writer may be confined to this one.
+    if (role.tenant === undefined || role.tenant === tenant) visible.push(role.name)
+    else if (tenant === undefined && role.name === name) isTenantsOwn = true
+  }
+  if (isTenantsOwn) return `unknown role ${quote(name)}: a tenant's own role can be used only within that tenant`
+  return `unknown role ${quote(name)}${suggest(name, visible)}`
+}
+
+const actionSets = new WeakMap<readonly string[], ReadonlySet<string>>()
+
+export function patternFault(draft: Draft, pattern: string): string | undefined {
+  const type = typeOf(pattern)
+  const actions = draft.types.get(type)?.actions
+  if (!actions) return undefined
+  const action = pattern.slice(type.length + 1)
+  if (!actionSets.has(actions)) actionSets.set(actions, new Set(actions))
+  if (actionSets.get(actions)?.has(action)) return undefined
+  if (action === '*' || (action.includes('*') && actions.some((known) => matches(pattern, `${type}:${known}`)))) {
+    return undefined
+  }
+  return `type ${quote(type)} has no action ${quote(action)}${suggest(action, actions)}`
+}
+
+export function grantFault(draft: Draft, { permission, own }: Grant): string | undefined {
+  const type = typeOf(permission)
+  if (!own || type === '*' || draft.types.get(type)?.owner) return patternFault(draft, permission)
+  const owned = [...draft.types.entries()].filter(([, { owner }]) => owner).map(([name]) => name)
+  const hint = draft.types.get(type) ? '' : suggest(type, owned)
+  return `"own" needs an owner rule, and type ${quote(type)} has none${hint}`
+}
