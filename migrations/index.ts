@@ -1,0 +1,9 @@
+import type { Migration } from 'kysely'
+import * as policy from './0001-policy.js'
+import * as instances from './0002-instances.js'
+
+/** In order. One that has been released is never edited; a change to the schema is a new entry. */
+export const migrations: Record<string, Migration> = {
+  '0001-policy': policy,
+  '0002-instances': instances,
+}

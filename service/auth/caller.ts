@@ -1,0 +1,34 @@
+import { quote } from '../../engine/text.js'
+import { ApiError } from '../errors.js'
+
+export const AUDIENCE = 'gatepost'
+export const SCOPES = ['check', 'admin:read', 'admin:write', 'denies:write', 'metrics'] as const
+export type Scope = (typeof SCOPES)[number]
+
+/** Who a verified token speaks for. */
+export interface Caller {
+  readonly actor: string
+  readonly scopes: ReadonlySet<string>
+  /** The one tenant that it may name. */
+  readonly tenant: string | undefined
+  readonly expiresAt: number
+}
+
+/** The scopes that a `scope` claim grants, with those that they include. */
+export function scopesOf(claim: string): Set<string> {
+  const scopes = new Set(claim.split(' '))
+  if (scopes.has('admin:write')) scopes.add('admin:read').add('denies:write')
+  if (scopes.has('admin:read')) scopes.add('metrics')
+  return scopes
+}
+
+export function requireScope(caller: Caller, anyOf: readonly Scope[]): void {
+  for (const scope of anyOf) if (caller.scopes.has(scope)) return
+  throw new ApiError('insufficient_scope', `This needs a token with the scope ${anyOf.map(quote).join(' or ')}.`)
+}
+
+/** Refuses a confined caller's request that names another tenant, or none. */
+export function requireTenant(caller: Caller, named: unknown): void {
+  if (caller.tenant === undefined || caller.tenant === named) return
+  throw new ApiError('wrong_tenant', `This token may only make requests that name the tenant ${quote(caller.tenant)}.`)
+}

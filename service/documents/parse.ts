@@ -1,0 +1,45 @@
+import { once } from 'node:events'
+import { createRequire } from 'node:module'
+import { deserialize } from 'node:v8'
+import { Worker } from 'node:worker_threads'
+import { InputError } from '../../engine/problems.js'
+import type { Steps } from '../../engine/steps.js'
+import { ApiError, codeOf } from '../errors.js'
+import { paced, Queue } from '../pacing.js'
+import { decodeUtf8, parseJson } from './json.js'
+import type { Format, Job, Outcome, Pieces } from './parse-worker.js'
+
+const LARGEST_INLINE_JSON = 256 * 1024
+const WORKER_HEAP_MB = 2048
+const workers = new Queue()
+
+/** Parses a policy's text. All but small JSON is read on another thread, where it cannot stall or crash the service. */
+export async function parsePolicyText(bytes: Buffer, format: Format): Promise<unknown> {
+  if (format === 'json' && bytes.length <= LARGEST_INLINE_JSON) return parseJson(decodeUtf8(bytes))
+  const outcome = await workers.run(() => runWorker({ bytes, format }))
+  if ('problems' in outcome) throw new InputError(outcome.code, outcome.problems)
+  return paced(assemble(outcome))
+}
+
+async function runWorker(job: Job): Promise<Outcome> {
+  const script = createRequire(import.meta.url).resolve('#parse-worker')
+  const resourceLimits = { maxOldGenerationSizeMb: WORKER_HEAP_MB }
+  const worker = new Worker(script, { workerData: job, resourceLimits, execArgv: [] })
+  try {
+    return (await once(worker, 'message'))[0]
+  } catch (error) {
+    if (codeOf(error) !== 'ERR_WORKER_OUT_OF_MEMORY') throw error
+    throw new ApiError(
+      'too_large',
+      'The policy takes too much memory to read. Send it in parts, or as JSON if it is YAML.',
+    )
+  } finally {
+    await worker.terminate()
+  }
+}
+
+function* assemble({ outline, lists }: Pieces): Steps<unknown> {
+  const document = deserialize(outline)
+  for (const [section, piece] of lists) yield void document[section].push(...deserialize(piece))
+  return document
+}

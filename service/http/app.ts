@@ -1,0 +1,87 @@
+import { randomBytes } from 'node:crypto'
+import type { IncomingMessage } from 'node:http'
+import underPressure from '@fastify/under-pressure'
+import fastify, {
+  type FastifyBaseLogger,
+  type FastifyInstance,
+  type FastifyReply,
+  type FastifyRequest,
+  LogController,
+} from 'fastify'
+import type { KeySettings } from '../auth/keys.js'
+import { TokenVerifier } from '../auth/tokens.js'
+import { ApiError } from '../errors.js'
+import type { Instance } from '../instance.js'
+import { traceRequests } from '../observe/tracing.js'
+import type { TlsFiles } from '../settings.js'
+import { parseBodies } from './bodies.js'
+import { guardRoutes } from './guard.js'
+import { serveDocs } from './openapi.js'
+import { refuseConnection, sendProblem } from './problems.js'
+import { parseQuery } from './query.js'
+import { addRoute } from './route.js'
+import { routes } from './routes/index.js'
+
+/** Room for four ids of 512 characters in one URL, each character escaped as four bytes. */
+const LONGEST_HEAD = 64 * 1024
+const ALWAYS_ANSWERED = ['/healthz', '/metrics']
+
+export function createApp(instance: Instance, tls: TlsFiles | undefined): FastifyInstance {
+  const requestTimeout = instance.settings.GATEPOST_REQUEST_TIMEOUT_MS
+  const server = {
+    maxHeaderSize: LONGEST_HEAD,
+    requestTimeout,
+    headersTimeout: Math.min(requestTimeout, 30_000),
+    connectionsCheckingInterval: Math.min(requestTimeout / 2, 5000),
+  }
+  const logger: FastifyBaseLogger = instance.log
+  return fastify({
+    ...(tls ? { https: { ...server, ...tls } } : { http: server }),
+    requestTimeout,
+    loggerInstance: logger,
+    // A line, or even a child logger, for each request would cost more than its checks do.
+    logController: new LogController({ disableRequestLogging: true }),
+    childLoggerFactory: () => logger,
+    genReqId: requestIds(),
+    return503OnClosing: false,
+    routerOptions: { maxParamLength: LONGEST_HEAD, querystringParser: parseQuery },
+    frameworkErrors: (error, request, reply) => refuse(instance, error, request, reply),
+    clientErrorHandler: refuseConnection,
+  } as fastify.FastifyServerOptions)
+}
+
+export async function addRoutes(app: FastifyInstance, instance: Instance, keys: KeySettings): Promise<void> {
+  const { settings } = instance
+  app.setErrorHandler((error, request, reply) => refuse(instance, error, request, reply))
+  app.setNotFoundHandler(() => {
+    throw new ApiError('not_found', 'There is no such route. See /docs.')
+  })
+  parseBodies(app)
+  traceRequests(app)
+  await app.register(underPressure, {
+    maxEventLoopDelay: settings.GATEPOST_MAX_EVENT_LOOP_DELAY_MS,
+    sampleInterval: 250,
+    pressureHandler(request, reply) {
+      if (ALWAYS_ANSWERED.includes(request.routeOptions.url ?? '')) return
+      refuse(instance, new ApiError('overloaded', 'This instance is overloaded; try again shortly.'), request, reply)
+    },
+  })
+  guardRoutes(app, new TokenVerifier(app, keys))
+  for (const route of routes) addRoute(app, instance, route)
+  await serveDocs(app, routes, settings.GATEPOST_PUBLIC_URL)
+}
+
+function refuse(instance: Instance, error: unknown, request: FastifyRequest, reply: FastifyReply): void {
+  instance.metrics.countProblem(sendProblem(error, request, reply))
+}
+
+/** The caller's X-Request-ID if it is short, plain and no JWT, and otherwise one that no other request has. */
+function requestIds(): (request: IncomingMessage) => string {
+  const prefix = randomBytes(6).toString('hex')
+  let count = 0
+  return ({ headers }) => {
+    const given = headers['x-request-id']
+    const isPlain = typeof given === 'string' && /^[\w.:/+=-]{1,128}$/.test(given) && !given.startsWith('eyJ')
+    return isPlain ? given : `${prefix}-${++count}`
+  }
+}

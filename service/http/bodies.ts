@@ -1,0 +1,38 @@
+import type { FastifyInstance, FastifyRequest } from 'fastify'
+import { decodeUtf8, parseJson } from '../documents/json.js'
+import { parsePolicyText } from '../documents/parse.js'
+import type { Format } from '../documents/parse-worker.js'
+import { ApiError } from '../errors.js'
+
+type Done = (error: Error | null, body?: unknown) => void
+
+const YAML_TYPES = ['application/yaml', 'application/x-yaml', 'text/yaml']
+
+/** Bodies are JSON, and a policy may also be YAML. An empty body is no body, whatever its declared type. */
+export function parseBodies(app: FastifyInstance): void {
+  app.removeAllContentTypeParsers()
+  app.addContentTypeParser('application/json', { parseAs: 'buffer' }, parserOf('json'))
+  app.addContentTypeParser(YAML_TYPES, { parseAs: 'buffer' }, parserOf('yaml'))
+  app.addContentTypeParser('*', { parseAs: 'buffer' }, parserOf(undefined))
+}
+
+function parserOf(format: Format | undefined) {
+  return (request: FastifyRequest, bytes: Buffer, done: Done): void => {
+    if (bytes.length === 0) done(null, undefined)
+    else if (format && request.routeOptions.config.route?.body?.policy) {
+      parsePolicyText(bytes, format).then((body) => done(null, body), done)
+    } else if (format === 'json') readJson(bytes, done)
+    else done(new ApiError('unsupported_media_type', 'Send the body with "Content-Type: application/json".'))
+  }
+}
+
+function readJson(bytes: Buffer, done: Done): void {
+  let body: unknown
+  try {
+    body = parseJson(decodeUtf8(bytes))
+  } catch (error) {
+    done(error as Error)
+    return
+  }
+  done(null, body)
+}

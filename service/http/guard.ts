@@ -1,0 +1,33 @@
+import type { FastifyInstance, FastifyRequest } from 'fastify'
+import { type Caller, requireScope, requireTenant } from '../auth/caller.js'
+import type { TokenVerifier } from '../auth/tokens.js'
+import { ApiError } from '../errors.js'
+import type { Guard } from './route.js'
+
+/** Guards every route, before its body is read. A route that does not say who may use it is closed to all. */
+export function guardRoutes(app: FastifyInstance, tokens: TokenVerifier): void {
+  app.decorateRequest('caller', null as never)
+  app.addHook('onRequest', (request, _reply, done) => {
+    const { guard } = request.routeOptions.config
+    if (guard?.access === 'public') return done()
+    const header = request.headers.authorization
+    const known = tokens.recall(header)
+    if (known) {
+      admit(request, known, guard)
+      return done()
+    }
+    tokens
+      .verify(header)
+      .then((caller) => admit(request, caller, guard))
+      .then(() => done(), done)
+  })
+}
+
+function admit(request: FastifyRequest, caller: Caller, guard: Guard | undefined): void {
+  if (!guard || guard.access === 'public') throw new ApiError('not_found', 'There is no such route. See /docs.')
+  requireScope(caller, guard.access)
+  if (caller.tenant !== undefined && guard.tenantIn !== 'body') {
+    requireTenant(caller, guard.tenantIn === 'query' ? (request.query as { tenant?: unknown }).tenant : undefined)
+  }
+  request.caller = caller
+}

@@ -1,0 +1,95 @@
+import * as z from 'zod'
+import { CHANGE_KINDS } from '../../engine/writes/change.js'
+
+// The shapes of answers. They describe the API in OpenAPI, and the compiler holds each handler to its own.
+
+const names = z.array(z.string()).readonly()
+const optionalText = z.string().optional()
+const properties = z.record(z.string(), z.unknown())
+
+export const refShape = { type: z.string(), id: z.string() }
+
+export const resourceTypeShape = {
+  description: optionalText,
+  actions: names.optional(),
+  owner: names.optional(),
+  ownerIs: optionalText,
+  tenant: optionalText,
+}
+
+export const grantShape = { permission: z.string(), own: z.boolean().optional(), when: optionalText }
+
+export const roleShape = {
+  description: optionalText,
+  inherits: names.optional(),
+  permissions: z.array(z.union([z.string(), z.object(grantShape)])).readonly(),
+}
+
+export const denyShape = {
+  description: optionalText,
+  permission: z.string(),
+  roles: names.optional(),
+  exceptRoles: names.optional(),
+  when: optionalText,
+}
+
+export const assignmentShape = {
+  role: z.string(),
+  tenant: optionalText,
+  resource: z.object(refShape).optional(),
+  expiresAt: optionalText,
+}
+
+export const personalDenyShape = { permission: z.string(), tenant: optionalText, expiresAt: optionalText }
+
+export const subjectResponse = z.object({
+  ...refShape,
+  properties,
+  roles: z.array(z.object(assignmentShape)).readonly(),
+  denies: z.array(z.object(personalDenyShape)).readonly(),
+})
+
+export const recordResponse = z.object({ ...refShape, properties })
+
+export const changeShape = {
+  kind: z.enum(CHANGE_KINDS),
+  type: optionalText.describe('Of a resource type or a record.'),
+  id: optionalText.describe('Of a deny or a record.'),
+  name: optionalText.describe('Of a role.'),
+  tenant: optionalText.describe("Of a tenant's own role."),
+  subject: z.object(refShape).optional(),
+  before: z.unknown().describe('Null if the entry did not exist.'),
+  after: z.unknown().describe('Null if the entry was removed.'),
+}
+
+export const ruleResponse = z.discriminatedUnion('kind', [
+  z.object({ kind: z.literal('grant'), role: z.string(), tenant: optionalText, ...grantShape }),
+  z.object({ kind: z.literal('role'), role: z.string() }),
+  z.object({ kind: z.literal('deny'), id: z.string(), certain: z.boolean(), ...denyShape }),
+  z.object({ kind: z.literal('subjectDeny'), ...personalDenyShape }),
+])
+
+export const resultResponse = z.object({
+  allowed: z.boolean(),
+  reason: z.enum(['granted', 'denied', 'no_grant', 'unknown_permission', 'invalid']),
+  missing: names.optional().describe('The absent values that caused a refusal.'),
+  error: optionalText.describe('What is wrong with a malformed check.'),
+  explain: z
+    .object({
+      rule: ruleResponse.nullable(),
+      assignment: z.object({ ...assignmentShape, source: z.enum(['builtIn', 'stored', 'request']) }).optional(),
+      chain: names,
+    })
+    .optional(),
+})
+
+export const instanceSchema = z.object({
+  id: z.string(),
+  name: z.string(),
+  revision: z.int(),
+  lag: z.int().describe('Revisions behind the database.'),
+  silentMs: z.number().describe('Since its last heartbeat.'),
+  maxStalenessMs: z.int(),
+  startedAt: z.string(),
+  self: z.boolean(),
+})

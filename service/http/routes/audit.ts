@@ -1,0 +1,43 @@
+import * as z from 'zod'
+import * as field from '../../../engine/policy/fields.js'
+import { closed } from '../../../engine/policy/reading.js'
+import { CHANGE_KINDS } from '../../../engine/writes/change.js'
+import { readAudit } from '../../store/audit.js'
+import { listPage, numberKey, pageOf, pageQuery } from '../pages.js'
+import { wholeNumber } from '../query.js'
+import { changeShape } from '../responses.js'
+import { type Route, route } from '../route.js'
+
+export const auditRoutes: Route[] = [
+  route({
+    method: 'GET',
+    url: '/v1/audit',
+    name: 'listAudit',
+    tag: 'Audit',
+    summary: 'List who changed what and when, newest first',
+    access: ['admin:read'],
+    tenantIn: 'query',
+    query: closed({
+      actor: field.id.optional().describe("The `sub` of the writer's token."),
+      kind: z.enum(CHANGE_KINDS).optional(),
+      tenant: field.id.optional().describe("Only this tenant's roles, assignments and personal denies."),
+      subject: field.id.optional().describe('Only changes to the subjects with this id.'),
+      revision: wholeNumber(0).optional(),
+      since: field.time.optional(),
+      until: field.time.optional(),
+      ...pageQuery,
+    }),
+    response: pageOf(
+      z.object({
+        revision: z.int(),
+        position: z.int(),
+        at: z.string(),
+        actor: z.string(),
+        requestId: z.string().optional(),
+        ...changeShape,
+      }),
+    ),
+    handle: (call) =>
+      listPage(call, numberKey, ['revision', 'position'], (db, page) => readAudit(db, call.query, page)),
+  }),
+]

@@ -1,0 +1,103 @@
+import * as z from 'zod'
+import * as field from '../../../engine/policy/fields.js'
+import { closed } from '../../../engine/policy/reading.js'
+import { expirySchema, rowSchema, subjectTypeSchema } from '../../../engine/policy/schema.js'
+import type { Route } from '../route.js'
+import { entryWrite } from '../writes.js'
+
+const tag = 'Assignments and personal denies'
+const scope = { type: subjectTypeSchema, tenant: field.id.optional().describe('Only in this tenant.') }
+const expiry = { body: closed({ expiresAt: expirySchema }), optionalBody: true }
+
+/** `post:42`. A type holds no colon, so all after the first is the id. */
+const resource = z
+  .string()
+  .regex(/^[^:]+:./s, 'must be a type and an id, such as post:42')
+  .transform(
+    (text): z.input<typeof rowSchema> => ({
+      type: text.slice(0, text.indexOf(':')),
+      id: text.slice(text.indexOf(':') + 1),
+    }),
+  )
+  .pipe(rowSchema)
+  .optional()
+  .describe('Only on this row, such as `post:42`.')
+
+const assignment = {
+  url: '/v1/subjects/:id/roles/:role',
+  tag,
+  tenantIn: 'query',
+  params: z.object({ id: field.id, role: field.id }),
+  query: { ...scope, resource },
+} as const
+
+const personalDeny = {
+  url: '/v1/subjects/:id/denies/:permission',
+  tag,
+  access: ['denies:write'],
+  tenantIn: 'query',
+  params: z.object({ id: field.id, permission: field.pattern }),
+  query: scope,
+} as const
+
+export const holdingRoutes: Route[] = [
+  entryWrite({
+    ...assignment,
+    ...expiry,
+    method: 'PUT',
+    name: 'assignRole',
+    summary: 'Assign a role',
+    description: 'Creates the subject if need be. Assigning again replaces the expiry.',
+    example: {
+      params: { id: 'ivan', role: 'author' },
+      query: { tenant: 'acme' },
+      body: { expiresAt: '2040-01-01T00:00:00Z' },
+    },
+    operation: ({ id, role }, { type, tenant, resource }, { expiresAt }) => ({
+      op: 'assign',
+      subject: { type, id },
+      role,
+      tenant,
+      resource,
+      expiresAt,
+    }),
+  }),
+  entryWrite({
+    ...assignment,
+    method: 'DELETE',
+    name: 'revokeRole',
+    summary: 'Revoke a role',
+    description: 'Removes the assignment with exactly this tenant and row. If there is none, `changed` is false.',
+    example: { params: { id: 'ivan', role: 'author' }, query: { tenant: 'acme' } },
+    operation: ({ id, role }, { type, tenant, resource }) => ({
+      op: 'revoke',
+      subject: { type, id },
+      role,
+      tenant,
+      resource,
+    }),
+  }),
+  entryWrite({
+    ...personalDeny,
+    ...expiry,
+    method: 'PUT',
+    name: 'denySubject',
+    summary: 'Deny a subject a permission, whatever its roles',
+    example: { params: { id: 'ivan', permission: 'post:delete' }, body: { expiresAt: '2040-01-01T00:00:00Z' } },
+    operation: ({ id, permission }, { type, tenant }, { expiresAt }) => ({
+      op: 'deny',
+      subject: { type, id },
+      permission,
+      tenant,
+      expiresAt,
+    }),
+  }),
+  entryWrite({
+    ...personalDeny,
+    method: 'DELETE',
+    name: 'restoreSubject',
+    summary: "Remove a subject's deny",
+    example: { params: { id: 'ivan', permission: 'post:delete' } },
+    operation: ({ id, permission }, { type, tenant }) => ({ op: 'restore', subject: { type, id }, permission, tenant }),
+  }),
+]

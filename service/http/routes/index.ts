@@ -1,0 +1,27 @@
+import type { Route } from '../route.js'
+import { auditRoutes } from './audit.js'
+import { checkRoutes } from './check.js'
+import { denyRoutes } from './denies.js'
+import { healthRoutes } from './health.js'
+import { holdingRoutes } from './holdings.js'
+import { policyRoutes } from './policy.js'
+import { recordRoutes } from './records.js'
+import { resourceRoutes } from './resources.js'
+import { roleRoutes } from './roles.js'
+import { subjectRoutes } from './subjects.js'
+import { watchRoutes } from './watch.js'
+
+/** In the order in which the API's documentation shows them. */
+export const routes: readonly Route[] = [
+  ...checkRoutes,
+  ...policyRoutes,
+  ...resourceRoutes,
+  ...roleRoutes,
+  ...denyRoutes,
+  ...subjectRoutes,
+  ...holdingRoutes,
+  ...recordRoutes,
+  ...auditRoutes,
+  ...watchRoutes,
+  ...healthRoutes,
+]

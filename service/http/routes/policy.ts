@@ -1,0 +1,125 @@
+import { Readable } from 'node:stream'
+import * as z from 'zod'
+import { limits } from '../../../engine/limits.js'
+import { documentSchema, readDocument } from '../../../engine/policy/document.js'
+import { closed, read, refuseInput } from '../../../engine/policy/reading.js'
+import { summarizeChanges } from '../../../engine/writes/change.js'
+import { type Operation, operationSchema, readOperations } from '../../../engine/writes/operation.js'
+import { planDocument } from '../../../engine/writes/plan-document.js'
+import { planOperations } from '../../../engine/writes/plan-operations.js'
+import { type Caller, requireScope, requireTenant } from '../../auth/caller.js'
+import { paced } from '../../pacing.js'
+import { readAsDocument } from '../../store/whole-policy.js'
+import { readTagged } from '../pages.js'
+import { flag } from '../query.js'
+import { changeShape } from '../responses.js'
+import { JSON_TYPE, type Route, route } from '../route.js'
+import { commit, ENTRY_BYTES, writeHeaders, writeQuery, writtenSchema } from '../writes.js'
+
+const MOST_CHANGES_SHOWN = 1000
+const dryRun = flag.describe('Only report what would change.')
+
+const reportSchema = writtenSchema.extend({
+  summary: z.record(z.string(), z.object({ created: z.int(), updated: z.int(), removed: z.int() })),
+  dryRun: z.literal(true).optional(),
+  changes: z.array(z.object(changeShape)).optional().describe(`In a dry run: the first ${MOST_CHANGES_SHOWN}.`),
+})
+
+async function report(...[call, write]: Parameters<typeof commit>): Promise<z.input<typeof reportSchema>> {
+  const { answer, changes } = await commit(call, write)
+  const summary = await paced(summarizeChanges(changes))
+  return { ...answer, summary, ...(write.dryRun && { dryRun: true, changes: changes.slice(0, MOST_CHANGES_SHOWN) }) }
+}
+
+function changesSchemaOf<Item extends z.ZodType>(item: Item) {
+  return closed({ changes: z.array(item).max(limits.changesPerRequest) })
+}
+
+const changesOutline = changesSchemaOf(z.unknown())
+
+/** Each operation needs what its own route needs. */
+function authorize(caller: Caller, operation: Operation): void {
+  requireScope(caller, [operation.op === 'deny' || operation.op === 'restore' ? 'denies:write' : 'admin:write'])
+  requireTenant(caller, 'tenant' in operation ? operation.tenant : undefined)
+}
+
+export const policyRoutes: Route[] = [
+  route({
+    method: 'GET',
+    url: '/v1/policy',
+    name: 'exportPolicy',
+    tag: 'Policy',
+    summary: 'Export the whole policy',
+    access: ['admin:read'],
+    response: documentSchema,
+    async handle(call) {
+      return call.reply.type(JSON_TYPE).send(Readable.from(await readTagged(call, readAsDocument)))
+    },
+  }),
+  route({
+    method: 'PUT',
+    url: '/v1/policy',
+    name: 'applyPolicy',
+    tag: 'Policy',
+    summary: 'Apply a policy document, in one transaction',
+    description: 'Replaces each type, role, deny and record that it names, adds to subjects, and removes nothing.',
+    access: ['admin:write'],
+    query: closed({
+      prune: flag.describe("Also remove what the document's sections leave out."),
+      force: flag.describe('Let pruning remove a role that is still in use.'),
+      dryRun,
+      ...writeQuery,
+    }),
+    headers: writeHeaders,
+    body: { schema: documentSchema, bytes: limits.policyBytes, policy: true },
+    example: {
+      body: {
+        version: 1,
+        roles: { moderator: { permissions: ['comment:*'] } },
+        subjects: [{ id: 'frank', roles: ['moderator'] }],
+      },
+    },
+    response: reportSchema,
+    isWrite: true,
+    async handle(call) {
+      if (call.request.body === undefined) refuseInput('invalid_request', ['body'], 'is required')
+      const document = await paced(readDocument(call.request.body))
+      // A large body is not kept while the write goes on.
+      call.request.body = undefined
+      return report(call, { plan: (index) => planDocument(index, document, call.query), dryRun: call.query.dryRun })
+    },
+  }),
+  route({
+    method: 'POST',
+    url: '/v1/changes',
+    name: 'applyChanges',
+    tag: 'Policy',
+    summary: 'Make many writes, all or none',
+    description: 'They are made in order and share one revision. Each needs the scope that its own route needs.',
+    access: ['admin:write', 'denies:write'],
+    tenantIn: 'body',
+    query: closed({ dryRun, ...writeQuery }),
+    headers: writeHeaders,
+    body: { schema: changesSchemaOf(operationSchema), bytes: ENTRY_BYTES },
+    example: {
+      body: {
+        changes: [
+          { op: 'assign', subject: { id: 'grace' }, role: 'author', tenant: 'acme' },
+          { op: 'deny', subject: { id: 'grace' }, permission: 'post:delete' },
+        ],
+      },
+    },
+    response: reportSchema,
+    isWrite: true,
+    async handle(call) {
+      const { changes } = read(changesOutline, call.request.body, 'invalid_request')
+      const operations = await paced(readOperations(changes, ['changes']))
+      for (const operation of operations) authorize(call.caller, operation)
+      if (operations.length === 0) requireTenant(call.caller, undefined)
+      return report(call, {
+        plan: (index) => planOperations(index, operations, ['changes']),
+        dryRun: call.query.dryRun,
+      })
+    },
+  }),
+]

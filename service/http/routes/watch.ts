@@ -1,0 +1,44 @@
+import * as z from 'zod'
+import * as field from '../../../engine/policy/fields.js'
+import { closed, read } from '../../../engine/policy/reading.js'
+import { ApiError } from '../../errors.js'
+import { assertCurrent, reach } from '../../sync/freshness.js'
+import { wholeNumber } from '../query.js'
+import { type Route, route } from '../route.js'
+import { streamRevisions } from '../watch-stream.js'
+
+const revision = wholeNumber(0).optional()
+
+export const watchRoutes: Route[] = [
+  route({
+    method: 'GET',
+    url: '/v1/watch',
+    name: 'watch',
+    tag: 'Operating',
+    summary: 'Follow revisions as server-sent events',
+    description:
+      'The events are `revision`, `reset` and `heartbeat`. The stream does not end, so read it with `curl -N`.',
+    access: ['check', 'admin:read'],
+    tenantIn: 'query',
+    query: closed({
+      since: revision.describe('Start after this revision. `Last-Event-ID` takes precedence.'),
+      tenant: field.id.optional().describe('Name only what was touched in this tenant.'),
+    }),
+    headers: z.object({ 'Last-Event-ID': z.string().optional() }),
+    response: z.string(),
+    produces: 'text/event-stream',
+    async handle({ instance, request, reply, query, caller }) {
+      const { replica, membership, lifecycle } = instance
+      const since =
+        read(revision, request.headers['last-event-id'] || undefined, 'invalid_request', ['Last-Event-ID']) ??
+        query.since
+      // The watcher may come from an instance that is ahead. If this one does not get there, the stream starts with a reset.
+      if (since !== undefined && since > replica.position.revision)
+        await reach(replica, membership, since).catch(() => undefined)
+      if (lifecycle.closing.aborted) throw new ApiError('shutting_down', 'This instance is shutting down.')
+      assertCurrent(membership, Date.now())
+      streamRevisions(instance, reply.hijack().raw, { since, tenant: query.tenant, until: caller.expiresAt })
+      return reply
+    },
+  }),
+]

@@ -1,0 +1,65 @@
+import { type RawBuilder, sql } from 'kysely'
+import type { Db, Tables } from './tables.js'
+
+const MOST_ITEMS = 1000
+const MOST_CHARACTERS = 1_000_000
+
+/** The items as JSON arrays, each small enough for one quick statement. */
+export function* jsonChunks(items: Iterable<unknown>): Generator<string> {
+  let texts: string[] = []
+  let characters = 0
+  for (const item of items) {
+    const text = JSON.stringify(item)
+    texts.push(text)
+    characters += text.length
+    if (texts.length === MOST_ITEMS || characters >= MOST_CHARACTERS) {
+      yield `[${texts.join(',')}]`
+      texts = []
+      characters = 0
+    }
+  }
+  if (texts.length > 0) yield `[${texts.join(',')}]`
+}
+
+type Column<Table extends keyof Tables> = keyof Tables[Table] & string
+
+/** A column that is left out is null. */
+export type Row<Table extends keyof Tables> = Partial<Tables[Table]>
+
+/** Many rows travel as one JSON parameter, so no write meets the limit on parameters. */
+function recordset(table: keyof Tables, chunk: string): RawBuilder<unknown> {
+  return sql`json_populate_recordset(null::${sql.table(table)}, ${chunk}::text::json)`
+}
+
+/** Inserts rows. Given `key` and `update`, a row that exists has those columns replaced. */
+export async function insertRows<Table extends keyof Tables>(
+  db: Db,
+  table: Table,
+  rows: Iterable<Row<Table>>,
+  existing?: { key: Column<Table>[]; update: Column<Table>[] },
+): Promise<void> {
+  const onConflict = existing
+    ? sql`on conflict (${sql.join(existing.key.map(sql.ref))}) do update set ${sql.join(
+        existing.update.map((column) => sql`${sql.ref(column)} = excluded.${sql.ref(column)}`),
+      )}`
+    : sql``
+  for (const chunk of jsonChunks(rows)) {
+    await sql`insert into ${sql.table(table)} select * from ${recordset(table, chunk)} ${onConflict}`.execute(db)
+  }
+}
+
+/** Deletes the rows that agree with one of `rows` in the `key` columns. */
+export async function deleteRows<Table extends keyof Tables>(
+  db: Db,
+  table: Table,
+  key: Column<Table>[],
+  rows: Iterable<Row<Table>>,
+): Promise<void> {
+  const agrees = sql.join(
+    key.map((column) => sql`kept.${sql.ref(column)} = gone.${sql.ref(column)}`),
+    sql` and `,
+  )
+  for (const chunk of jsonChunks(rows)) {
+    await sql`delete from ${sql.table(table)} kept using ${recordset(table, chunk)} gone where ${agrees}`.execute(db)
+  }
+}

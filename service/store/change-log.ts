@@ -1,0 +1,76 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { sql } from 'kysely'
+import type { Change } from '../../engine/writes/change.js'
+import { jsonChunks } from './bulk.js'
+import type { Position, Revision } from './revisions.js'
+import type { Db } from './tables.js'
+
+/** An instance further behind than this reloads, which is quicker than replaying. */
+export const REVISIONS_KEPT = 10_000
+const PARTS_PER_READ = 32
+
+export async function appendToLog(trx: Db, { revision, stamp, previousStamp, changes }: Revision): Promise<void> {
+  const chunks = jsonChunks(changes)
+  for (let part = 0, chunk = chunks.next(); !chunk.done; part++) {
+    const row = { revision, part, stamp, previous_stamp: previousStamp, changes: chunk.value }
+    chunk = chunks.next()
+    await trx
+      .insertInto('gatepost_change_log')
+      .values({ ...row, is_last: chunk.done === true })
+      .execute()
+  }
+}
+
+export interface Tail {
+  readonly head: Position
+  /** The next few revisions. None if `from` is the head, or if the log does not lead on from it. */
+  readonly revisions: readonly Revision[]
+}
+
+interface LogRow {
+  head_revision: string
+  head_stamp: string
+  revision: string | null
+  part: number
+  is_last: boolean
+  stamp: string
+  previous_stamp: string
+  changes: string
+}
+
+export async function readTail(db: Db, from: Position): Promise<Tail> {
+  const revisions: Revision[] = []
+  let changes: Change[] = []
+  let last = from
+  for (let part = 0; ; ) {
+    const { rows } = await sql<LogRow>`
+      select head.revision as head_revision, head.stamp as head_stamp, log.*
+      from gatepost_head head left join (
+        select * from gatepost_change_log where (revision, part) >= (${last.revision + 1}, ${part})
+        order by revision, part limit ${sql.lit(PARTS_PER_READ)}
+      ) log on true
+      order by log.revision, log.part`.execute(db)
+    const head = { revision: Number(rows[0]?.head_revision), stamp: String(rows[0]?.head_stamp) }
+    if (head.revision - from.revision > REVISIONS_KEPT) return { head, revisions }
+    for (const row of rows) {
+      if (row.previous_stamp !== last.stamp || row.part !== part) return { head, revisions }
+      if (part > 0) await nextTurn()
+      changes.push(...JSON.parse(row.changes))
+      part++
+      if (!row.is_last) continue
+      last = { revision: Number(row.revision), stamp: row.stamp }
+      revisions.push({ ...last, previousStamp: row.previous_stamp, changes })
+      changes = []
+      part = 0
+    }
+    if (revisions.length > 0) return { head, revisions }
+  }
+}
+
+/** Drops the entries that no instance will replay: those of long ago, and those many revisions back. */
+export async function trimLog(db: Db, keepMs: number): Promise<void> {
+  await sql`
+    delete from gatepost_change_log log using gatepost_head head
+    where log.revision <= head.revision - ${sql.lit(REVISIONS_KEPT)}
+       or log.written_at < now() - ${keepMs} * interval '1 millisecond'`.execute(db)
+}

@@ -1,0 +1,4 @@
+declare module 'fs-native-extensions' {
+  /** Takes an exclusive lock on the file, unless another open descriptor holds one. */
+  export function tryLock(fd: number): boolean
+}

@@ -1,0 +1,35 @@
+import { type RawBuilder, sql } from 'kysely'
+
+export interface PageRequest<Key = string> {
+  /** The sort key of the last item of the page before. */
+  readonly after?: readonly Key[] | undefined
+  readonly limit: number
+}
+
+/** Selects the rows that come after the page before. Writes in between cannot make it skip or repeat one. */
+export function after(columns: string[], page: PageRequest<unknown>, direction: '>' | '<' = '>'): RawBuilder<boolean> {
+  if (!page.after) return sql`true`
+  const bound = page.after.map((key) => (typeof key === 'number' ? sql`${key}::bigint` : sql`${key}`))
+  return sql`(${sql.join(columns.map(sql.ref))}) ${sql.raw(direction)} (${sql.join(bound)})`
+}
+
+/** Selects the rows whose column has this value, or all rows if there is none. */
+export function having(column: string, value: string | undefined): RawBuilder<boolean> {
+  return value === undefined ? sql`true` : sql`${sql.ref(column)} = ${value}`
+}
+
+/** Every page of a list, in turn. */
+export async function* allPages<T>(
+  limit: number,
+  readPage: (page: PageRequest) => Promise<T[]>,
+  keyOf: (item: T) => string[],
+): AsyncGenerator<T[]> {
+  for (let page: PageRequest = { limit }; ; ) {
+    const items = await readPage(page)
+    const last = items.at(-1)
+    if (last === undefined) return
+    yield items
+    if (items.length < limit) return
+    page = { limit, after: keyOf(last) }
+  }
+}

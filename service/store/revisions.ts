@@ -1,0 +1,97 @@
+import { randomUUID } from 'node:crypto'
+import { sql } from 'kysely'
+import type { Change } from '../../engine/writes/change.js'
+import type { Plan } from '../../engine/writes/planner.js'
+import { type Author, saveAudit } from './audit.js'
+import { appendToLog } from './change-log.js'
+import { COMMIT_CHANNEL } from './commit-listener.js'
+import { saveChanges } from './save-changes.js'
+import type { Db } from './tables.js'
+
+/**
+ * A point in the policy's history. The stamp is random, so that revision 7 of a database that was restored from a
+ * backup is not taken for the revision 7 that it once had.
+ */
+export interface Position {
+  readonly revision: number
+  readonly stamp: string
+}
+
+export interface Revision extends Position {
+  readonly previousStamp: string
+  readonly changes: readonly Change[]
+}
+
+/** A writer that is frozen or cut off while it holds the lock loses it after this long. */
+const IDLE_LIMIT_MS = 5000
+const KEEP_ALIVE_MS = 1000
+/** A write of this many changes can leave the planner's statistics useless. */
+const LARGE_WRITE = 20_000
+
+export async function readHead(db: Db): Promise<Position> {
+  const { revision, stamp } = await db
+    .selectFrom('gatepost_head')
+    .select(['revision', 'stamp'])
+    .executeTakeFirstOrThrow()
+  return { revision: Number(revision), stamp }
+}
+
+/** Runs reads that all see one revision. */
+export function inSnapshot<T>(db: Db, read: (snapshot: Db, head: Position) => Promise<T>): Promise<T> {
+  return db
+    .transaction()
+    .setIsolationLevel('repeatable read')
+    .setAccessMode('read only')
+    .execute(async (trx) => read(trx, await readHead(trx)))
+}
+
+/**
+ * Runs `write` in a transaction, as the only writer of all instances. That is why revisions commit in order and
+ * with no gaps, and why what `write` validates against cannot change under it.
+ */
+export function asOnlyWriter<T>(db: Db, timeoutMs: number, write: (trx: Db, head: Position) => Promise<T>): Promise<T> {
+  return db
+    .transaction()
+    .setIsolationLevel('read committed')
+    .execute(async (trx) => {
+      if (timeoutMs > 0) {
+        await sql`select set_config('idle_in_transaction_session_timeout', ${String(IDLE_LIMIT_MS)}, true),
+          set_config('statement_timeout', ${String(timeoutMs)}, true)`.execute(trx)
+      }
+      const head = await trx
+        .selectFrom('gatepost_head')
+        .select(['revision', 'stamp'])
+        .forUpdate()
+        .executeTakeFirstOrThrow()
+      return write(trx, { revision: Number(head.revision), stamp: head.stamp })
+    })
+}
+
+/** Keeps a writer's transaction from counting as idle while `work`, which does not use it, goes on. */
+export async function keepingAlive<T>(trx: Db, work: Promise<T>): Promise<T> {
+  let ping: Promise<unknown> = Promise.resolve()
+  const timer = setInterval(() => {
+    // If the connection is lost, the next statement of the write reports it.
+    ping = ping.then(() => sql`select 1`.execute(trx)).catch(() => undefined)
+  }, KEEP_ALIVE_MS)
+  try {
+    return await work
+  } finally {
+    clearInterval(timer)
+    await ping
+  }
+}
+
+/** Stores a plan as the next revision, with its change log and audit entries. Call it within `asOnlyWriter`. */
+export async function saveRevision(trx: Db, head: Position, plan: Plan, author: Author): Promise<Revision> {
+  const next = { revision: head.revision + 1, stamp: randomUUID(), previousStamp: head.stamp, changes: plan.changes }
+  await saveChanges(trx, plan)
+  await appendToLog(trx, next)
+  await saveAudit(trx, next, author)
+  if (plan.changes.length >= LARGE_WRITE) {
+    await sql`analyze gatepost_roles, gatepost_subjects, gatepost_assignments, gatepost_audit`.execute(trx)
+  }
+  await sql`update gatepost_head set revision = ${next.revision}, stamp = ${next.stamp}
+    returning pg_notify(${COMMIT_CHANNEL}, '')`.execute(trx)
+  return next
+}

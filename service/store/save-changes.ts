@@ -1,0 +1,153 @@
+import { type Assignment, expandGrant, isBuiltIn, type PersonalDeny, type Ref } from '../../engine/policy/model.js'
+import type { Steps } from '../../engine/steps.js'
+import { keyOf } from '../../engine/text.js'
+import type { Change, ChangeOf } from '../../engine/writes/change.js'
+import type { Plan } from '../../engine/writes/planner.js'
+import { paced } from '../pacing.js'
+import { deleteRows, insertRows, type Row } from './bulk.js'
+import { type Db, rowKey } from './tables.js'
+
+type ByKind = { [Kind in Change['kind']]: ChangeOf<Kind>[] }
+type RoleKeys = (name: string, tenant?: string) => string
+
+/** Brings the policy's tables in line with a plan. Roles are made before what names them, and deleted after. */
+export async function saveChanges(db: Db, plan: Plan): Promise<void> {
+  const changes = await paced(sortByKind(plan.changes))
+  const keys = new Map<string, string>()
+  const roleKey: RoleKeys = (name, tenant) => {
+    const home = plan.isGlobalRole(name) ? undefined : tenant
+    const key = keys.get(keyOf(name, home)) ?? rowKey(name, home)
+    keys.set(keyOf(name, home), key)
+    return key
+  }
+  await saveTypes(db, changes.resource)
+  await saveRoles(db, changes.role, roleKey)
+  await saveDenies(db, changes.deny, roleKey)
+  await saveSubjects(db, changes, roleKey)
+  await deleteRows(
+    db,
+    'gatepost_records',
+    ['type', 'id'],
+    removed(changes.record, ({ type, id }) => ({ type, id })),
+  )
+  await insertRows(
+    db,
+    'gatepost_records',
+    written(changes.record, ({ type, id, after }) => [{ type, id, properties: after.properties }]),
+    { key: ['type', 'id'], update: ['properties'] },
+  )
+  const removable = changes.role.filter((role) => !isBuiltIn(role))
+  await deleteRows(
+    db,
+    'gatepost_roles',
+    ['key'],
+    removed(removable, ({ name, tenant }) => ({ key: rowKey(name, tenant) })),
+  )
+}
+
+function* sortByKind(changes: readonly Change[]): Steps<ByKind> {
+  const byKind: ByKind = { resource: [], role: [], deny: [], record: [], subject: [], assignment: [], subjectDeny: [] }
+  for (const change of changes) yield void (byKind[change.kind] as Change[]).push(change)
+  return byKind
+}
+
+/** The rows for each change that leaves an entry. */
+function* written<C extends Change, R>(changes: C[], toRows: (change: C & { after: object }) => R[]): Generator<R> {
+  for (const change of changes) if (change.after) yield* toRows(change as C & { after: object })
+}
+
+/** The row for each change that removes an entry. */
+function* removed<C extends Change, R>(changes: C[], toRow: (change: C & { before: object }) => R): Generator<R> {
+  for (const change of changes) if (!change.after) yield toRow(change as C & { before: object })
+}
+
+async function saveTypes(db: Db, changes: ChangeOf<'resource'>[]): Promise<void> {
+  const names = changes.map(({ type }) => ({ name: type }))
+  await deleteRows(db, 'gatepost_resource_types', ['name'], names)
+  const rows = written(changes, ({ type, after: { description, actions, owner, ownerIs, tenant } }) => [
+    { name: type, description, actions, owner, owner_is: ownerIs, tenant_property: tenant },
+  ])
+  await insertRows(db, 'gatepost_resource_types', rows)
+}
+
+async function saveRoles(db: Db, changes: ChangeOf<'role'>[], roleKey: RoleKeys): Promise<void> {
+  const old = changes.filter(({ before }) => before).map(({ name, tenant }) => ({ role_key: rowKey(name, tenant) }))
+  await deleteRows(db, 'gatepost_role_parents', ['role_key'], old)
+  await deleteRows(db, 'gatepost_grants', ['role_key'], old)
+  const roles = changes
+    .filter((change) => change.after || isBuiltIn(change))
+    .map(({ name, tenant, after }) => ({ key: roleKey(name, tenant), name, tenant, description: after?.description }))
+  await insertRows(db, 'gatepost_roles', roles, { key: ['key'], update: ['description'] })
+  const parents = written(changes, ({ name, tenant, after }) =>
+    (after.inherits ?? []).map((parent, position) => ({
+      role_key: roleKey(name, tenant),
+      position,
+      parent_key: roleKey(parent, tenant),
+    })),
+  )
+  await insertRows(db, 'gatepost_role_parents', parents)
+  const grants = written(changes, ({ name, tenant, after }) => {
+    const role_key = roleKey(name, tenant)
+    return after.permissions
+      .map(expandGrant)
+      .map(({ permission, own = false, when }, position) => ({ role_key, position, permission, own, condition: when }))
+  })
+  await insertRows(db, 'gatepost_grants', grants)
+}
+
+async function saveDenies(db: Db, changes: ChangeOf<'deny'>[], roleKey: RoleKeys): Promise<void> {
+  const ids = changes.map(({ id }) => ({ id }))
+  await deleteRows(db, 'gatepost_denies', ['id'], ids)
+  const denies = written(changes, ({ id, after: { description, permission, when } }) => [
+    { id, description, permission, condition: when },
+  ])
+  await insertRows(db, 'gatepost_denies', denies)
+  const roles = written(changes, ({ id, after }) =>
+    [after.roles, after.exceptRoles].flatMap((names = [], list) =>
+      names.map((name, position) => ({ deny_id: id, exempt: list === 1, position, role_key: roleKey(name) })),
+    ),
+  )
+  await insertRows(db, 'gatepost_deny_roles', roles)
+}
+
+async function saveSubjects(db: Db, changes: ByKind, roleKey: RoleKeys): Promise<void> {
+  const key: ('subject_type' | 'subject_id' | 'key')[] = ['subject_type', 'subject_id', 'key']
+  const subjects = written(changes.subject, ({ subject, after }) => [{ ...subject, properties: after.properties }])
+  await insertRows(db, 'gatepost_subjects', subjects, { key: ['type', 'id'], update: ['properties'] })
+
+  const revoked = removed(changes.assignment, ({ subject, before }) => assignmentRow(subject, before))
+  await deleteRows(db, 'gatepost_assignments', key, revoked)
+  const assigned = written(changes.assignment, ({ subject, after }) => [
+    { ...assignmentRow(subject, after), role_key: roleKey(after.role, after.tenant) },
+  ])
+  await insertRows(db, 'gatepost_assignments', assigned, { key, update: ['expires_at'] })
+
+  const restored = removed(changes.subjectDeny, ({ subject, before }) => denyRow(subject, before))
+  await deleteRows(db, 'gatepost_subject_denies', key, restored)
+  const denied = written(changes.subjectDeny, ({ subject, after }) => [denyRow(subject, after)])
+  await insertRows(db, 'gatepost_subject_denies', denied, { key, update: ['expires_at'] })
+
+  await deleteRows(
+    db,
+    'gatepost_subjects',
+    ['type', 'id'],
+    removed(changes.subject, ({ subject }) => subject),
+  )
+}
+
+function assignmentRow(subject: Ref, { role, tenant, resource, expiresAt }: Assignment): Row<'gatepost_assignments'> {
+  return {
+    subject_type: subject.type,
+    subject_id: subject.id,
+    key: rowKey(role, tenant, resource?.type, resource?.id),
+    tenant,
+    resource_type: resource?.type,
+    resource_id: resource?.id,
+    expires_at: expiresAt,
+  }
+}
+
+function denyRow(subject: Ref, { permission, tenant, expiresAt }: PersonalDeny): Row<'gatepost_subject_denies'> {
+  const key = rowKey(permission, tenant)
+  return { subject_type: subject.type, subject_id: subject.id, key, permission, tenant, expires_at: expiresAt }
+}

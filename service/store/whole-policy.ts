@@ -1,0 +1,102 @@
+import { writeSubject } from '../../engine/policy/document.js'
+import { type Change, diffSubject } from '../../engine/writes/change.js'
+import { allPages } from './paging.js'
+import { type NamedRole, readDenies, readRoles, readTenantRoles, readTypes } from './read-rules.js'
+import { readRecords, readSubjects } from './read-subjects.js'
+import type { Db } from './tables.js'
+
+// Both functions read a page at a time, so that checks go on meanwhile. Call them within a snapshot.
+
+const refKey = ({ type, id }: { type: string; id: string }) => [type, id]
+const types = (db: Db) =>
+  allPages(
+    1000,
+    (page) => readTypes(db, page),
+    ({ type }) => [type],
+  )
+const denies = (db: Db) =>
+  allPages(
+    1000,
+    (page) => readDenies(db, page),
+    ({ id }) => [id],
+  )
+const globalRoles = (db: Db) =>
+  allPages(
+    100,
+    (page) => readRoles(db, page, undefined),
+    ({ name }) => [name],
+  )
+const tenantRoles = (db: Db) =>
+  allPages(
+    500,
+    (page) => readTenantRoles(db, page),
+    (role) => [role.tenant ?? '', role.name],
+  )
+const subjects = (db: Db) => allPages(1000, (page) => readSubjects(db, page), refKey)
+const records = (db: Db) => allPages(1000, (page) => readRecords(db, page), refKey)
+
+/** The changes that build the stored policy from nothing, in groups that can each be applied alone. */
+export async function* readAsChanges(db: Db): AsyncGenerator<Change[]> {
+  const rules: Change[] = []
+  for await (const page of types(db)) {
+    for (const { type, ...after } of page) rules.push({ kind: 'resource', type, before: null, after })
+  }
+  for (const pages of [globalRoles(db), tenantRoles(db)]) {
+    for await (const page of pages) {
+      for (const { name, tenant, ...after } of page) rules.push({ kind: 'role', name, tenant, before: null, after })
+    }
+  }
+  for await (const page of denies(db)) {
+    for (const { id, ...after } of page) rules.push({ kind: 'deny', id, before: null, after })
+  }
+  yield rules
+  for await (const page of subjects(db)) {
+    const changes: Change[] = []
+    for (const subject of page) diffSubject({ type: subject.type, id: subject.id }, null, subject, changes)
+    yield changes
+  }
+  for await (const page of records(db)) {
+    yield page.map(({ type, id, properties }) => ({ kind: 'record', type, id, before: null, after: { properties } }))
+  }
+}
+
+/** The stored policy as a JSON document, in pieces. Every section is present, so applying it with prune makes a copy. */
+export async function readAsDocument(db: Db): Promise<Buffer[]> {
+  const pieces: Buffer[] = []
+  const emit = (text: string) => pieces.push(Buffer.from(text))
+  const member = (name: string, value: unknown) => `${JSON.stringify(name)}:${JSON.stringify(value)}`
+  const roleMember = ({ name, tenant: _, ...role }: NamedRole) => member(name, role)
+  async function section<T>(opening: string, pages: AsyncIterable<T[]>, write: (item: T) => string): Promise<void> {
+    emit(opening)
+    let separator = ''
+    for await (const page of pages) {
+      emit(separator + page.map(write).join(','))
+      separator = ','
+    }
+  }
+
+  await section('{"version":1,"resources":{', types(db), ({ type, ...value }) => member(type, value))
+  await section('},"roles":{', globalRoles(db), roleMember)
+  await section('},"denies":{', denies(db), ({ id, ...value }) => member(id, value))
+  await section('},"tenants":{', byTenant(tenantRoles(db)), (roles) => {
+    return `${JSON.stringify(roles[0]?.tenant)}:{"roles":{${roles.map(roleMember).join(',')}}}`
+  })
+  await section('},"subjects":[', subjects(db), (subject) => JSON.stringify(writeSubject(subject, subject)))
+  await section('],"records":[', records(db), (record) => JSON.stringify(record))
+  emit(']}')
+  return pieces
+}
+
+/** Regroups pages of roles, sorted by tenant, into pages of whole tenants. */
+async function* byTenant(pages: AsyncIterable<NamedRole[]>): AsyncGenerator<NamedRole[][]> {
+  const open: NamedRole[] = []
+  for await (const page of pages) {
+    const whole: NamedRole[][] = []
+    for (const role of page) {
+      if (open[0] && open[0].tenant !== role.tenant) whole.push(open.splice(0))
+      open.push(role)
+    }
+    if (whole.length > 0) yield whole
+  }
+  if (open.length > 0) yield [open]
+}
