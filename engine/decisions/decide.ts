@@ -29,6 +29,7 @@ export function decide(actor: Actor, rules: PermissionRules, facts: Facts, notes
   const holdings = holdingsOn(actor, rules.typeName, facts.resourceId)
   if (isDenied(actor, holdings, rules, facts, notes)) return 'denied'
   for (const holding of holdings) {
+    if (holding.role.isBlank) continue
     const { grants } = actor.index.rules.forRole(rules, holding.role)
     if (grants.length === 0) continue
     const held = isHeld(holding, rules, facts)

@@ -8,6 +8,8 @@ export interface RoleNode extends RoleRef {
   grants: PatternMap<CompiledGrant>
   parents: readonly RoleNode[]
   readonly heirs: Set<RoleNode>
+  /** It neither grants nor inherits, as the built-in roles often do not. */
+  isBlank: boolean
   /**
    * Never used twice, and replaced whenever the role or one that it inherits changes. Whatever is worked out from a
    * role is cached under its stamp, so a cache can be out of use but never out of date.
@@ -80,6 +82,7 @@ export class RoleGraph {
     }
     for (const role of touched) {
       role.parents = (role.definition.inherits ?? []).flatMap((name) => this.resolve(name, role.tenant) ?? [])
+      role.isBlank = role.parents.length === 0 && role.definition.permissions.length === 0
       for (const parent of role.parents) parent.heirs.add(role)
     }
     for (const role of touched) {
@@ -97,6 +100,7 @@ export class RoleGraph {
       grants: new PatternMap(),
       parents: [],
       heirs: new Set(),
+      isBlank: true,
       stamp: ++this.#stamps,
     }
     if (tenant === undefined) this.#global.set(name, role)

@@ -29,7 +29,7 @@ export class Metrics {
   constructor({ replica, membership, decisionLog, sink }: MetricSources) {
     const registers = [this.registry]
     const histogram = (name: string, help: string) => new Histogram({ name, help, buckets: SECONDS, registers })
-    this.#checkSeconds = histogram('gatepost_check_duration_seconds', 'From a parsed check request to its answer.')
+    this.#checkSeconds = histogram('gatepost_check_duration_seconds', 'Deciding the checks of one request.')
     this.#writeSeconds = histogram('gatepost_write_duration_seconds', 'From a valid write request to its commit.')
     this.#problems = new Counter({
       name: 'gatepost_problems_total',

@@ -1,4 +1,3 @@
-import type { FastifyReply } from 'fastify'
 import * as z from 'zod'
 import { type Batch, readBatch, runBatch } from '../../../engine/decisions/batch.js'
 import { type CheckResult, PLAIN_RESULTS } from '../../../engine/decisions/check.js'
@@ -7,7 +6,8 @@ import { limits } from '../../../engine/limits.js'
 import { type Caller, requireTenant } from '../../auth/caller.js'
 import { assertCurrent, reach } from '../../sync/freshness.js'
 import { resultResponse } from '../responses.js'
-import { type Call, JSON_TYPE, type Route, route } from '../route.js'
+import { type Call, type Route, route } from '../route.js'
+import { answerThisTurn } from '../turns.js'
 
 export const EXAMPLE_CHECK = {
   subject: { id: 'alice' },
@@ -33,13 +33,12 @@ export const checkRoutes: Route[] = [
     example: { body: EXAMPLE_CHECK },
     response: z.object({ revision: z.int(), results: z.array(resultResponse) }),
     handle(call) {
-      const startedAt = performance.now()
       const { replica, membership } = call.instance
       const batch = readBatch(call.request.body)
       if (call.caller.tenant !== undefined) confine(call.caller, batch)
-      if (batch.atLeast === undefined || batch.atLeast <= replica.position.revision)
-        return answer(call, batch, startedAt)
-      return reach(replica, membership, batch.atLeast).then(() => answer(call, batch, startedAt))
+      const answer = () => answerThisTurn(call.reply, () => decideBatch(call, batch))
+      if (batch.atLeast === undefined || batch.atLeast <= replica.position.revision) return answer()
+      return reach(replica, membership, batch.atLeast).then(answer)
     },
   }),
 ]
@@ -49,11 +48,8 @@ function confine(caller: Caller, batch: Batch): void {
   for (const check of batch.checks) if (!('error' in check)) requireTenant(caller, check.tenant ?? batch.tenant)
 }
 
-function answer(
-  { instance, request, reply, caller }: Call<unknown, unknown>,
-  batch: Batch,
-  startedAt: number,
-): FastifyReply {
+function decideBatch({ instance, request, caller }: Call<unknown, unknown>, batch: Batch): string {
+  const startedAt = performance.now()
   const { replica, decisionLog } = instance
   const now = Date.now()
   assertCurrent(instance.membership, now)
@@ -68,7 +64,7 @@ function answer(
     'gatepost.checks': results.length,
     'gatepost.allowed': results.filter(({ allowed }) => allowed).length,
   })
-  return reply.type(JSON_TYPE).send(`{"revision":${revision},"results":[${results.map(resultText).join(',')}]}`)
+  return `{"revision":${revision},"results":[${results.map(resultText).join(',')}]}`
 }
 
 const PLAIN_TEXTS = new Map(Object.values(PLAIN_RESULTS).map((result) => [result, JSON.stringify(result)]))
