@@ -1,4 +1,4 @@
-import type { AddressInfo } from 'node:net'
+import type { AddressInfo, Socket } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { FastifyInstance } from 'fastify'
 import { codeOf, reasonOf, StartError } from './errors.js'
@@ -32,6 +32,10 @@ export async function startServer(
   const tls = tlsOf(settings)
   const instance = await openInstance(settings, sink)
   const app = createApp(instance, tls)
+  const sockets = new Set<Socket>()
+  app.server.on(tls ? 'secureConnection' : 'connection', (socket: Socket) => {
+    sockets.add(socket.once('close', () => sockets.delete(socket)))
+  })
   try {
     await preparations.beforeListening?.(instance, app)
     await addRoutes(app, instance, keys)
@@ -44,7 +48,7 @@ export async function startServer(
   const { address, port } = app.server.address() as AddressInfo
   const url = `${tls ? 'https' : 'http'}://${address.includes(':') ? `[${address}]` : address}:${port}`
   let stopped: Promise<void> | undefined
-  return { url, instance, stop: () => (stopped ??= stop(app, instance)) }
+  return { url, instance, stop: () => (stopped ??= stop(app, instance, sockets)) }
 }
 
 async function listen(app: FastifyInstance, { PORT: port, GATEPOST_HOST: host }: Settings): Promise<void> {
@@ -58,14 +62,17 @@ async function listen(app: FastifyInstance, { PORT: port, GATEPOST_HOST: host }:
   }
 }
 
-async function stop(app: FastifyInstance, instance: Instance): Promise<void> {
+async function stop(app: FastifyInstance, instance: Instance, sockets: ReadonlySet<Socket>): Promise<void> {
   const { lifecycle, settings } = instance
   lifecycle.enter('stopping')
   // A load balancer needs time to see that the instance is not ready.
   await sleep(settings.GATEPOST_SHUTDOWN_DELAY_MS)
   lifecycle.enter('closing')
-  // A connection whose request ends after the port has closed would otherwise stay open until it times out.
-  const sweep = setInterval(() => app.server.closeIdleConnections(), 50)
+  // Closing the port leaves open the connections that turn idle later, and those that have not yet sent anything.
+  const sweep = setInterval(() => {
+    app.server.closeIdleConnections()
+    for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy()
+  }, 100)
   const timers = [
     setTimeout(() => lifecycle.enter('deadline'), DRAIN_MS),
     setTimeout(() => app.server.closeAllConnections(), DRAIN_MS + LAST_MOMENT_MS),

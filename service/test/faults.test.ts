@@ -1,0 +1,59 @@
+import { cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { expect, test } from 'vitest'
+import { SEED } from '../../engine/test/support/engine.js'
+import { violationsOf } from './faults/history.js'
+import { runFaults } from './faults/run.js'
+import { scratchFolder } from './support/service.js'
+
+const promisesBroken = (violations) => [...new Set(violations.map((text) => text.split(':')[0]))].sort()
+
+/** A copy of the build with some of its code replaced. The product itself has no switch that turns a protection off. */
+function sabotagedBuild(...edits) {
+  const root = fileURLToPath(new URL('../..', import.meta.url))
+  const copy = scratchFolder()
+  for (const name of ['dist', 'package.json']) cpSync(join(root, name), join(copy, name), { recursive: true })
+  symlinkSync(join(root, 'node_modules'), join(copy, 'node_modules'))
+  for (const [file, from, to] of edits) {
+    const path = join(copy, 'dist/service', file)
+    const code = readFileSync(path, 'utf8')
+    expect(code).toContain(from)
+    writeFileSync(path, code.replace(from, to))
+  }
+  return join(copy, 'dist/service/cli/main.js')
+}
+
+test('every promise holds while instances are killed and frozen, links are cut, and Postgres crashes', async () => {
+  const { violations, writes, waits, answers } = await runFaults({ seed: SEED, rounds: 2 })
+  expect(violations).toEqual([])
+  expect([writes > 50, waits > 10, answers > 5000]).toEqual([true, true, true])
+}, 300_000)
+
+test('the checker catches a build whose lease never runs out, and that ignores atLeast', async () => {
+  const main = sabotagedBuild(
+    ['sync/lease.js', 'isHeld(now) {', 'isHeld(now) { return true;'],
+    ['sync/freshness.js', 'return new Promise(', 'return Promise.resolve() ?? new Promise('],
+  )
+  const { violations } = await runFaults({ seed: SEED, rounds: 3, faults: ['refuse'], main })
+  expect(promisesBroken(violations)).toEqual(['atLeast', 'wait=all'])
+}, 300_000)
+
+test('the checker catches a lost write, and an instance that ends apart', () => {
+  const lives = [
+    { id: 'kept', grantedBy: 1 },
+    { id: 'gone', grantedBy: 2, revokedBy: 3, isRevokeSent: true },
+  ]
+  const judge = (fresh, other = fresh) =>
+    promisesBroken(
+      violationsOf({ lives, observations: [], revisions: [1, 2, 3] }, { revision: 3, allowed: fresh }, [
+        { revision: 3, allowed: other },
+      ]),
+    )
+  expect([judge(['kept']), judge([]), judge(['kept', 'gone']), judge(['kept'], [])]).toEqual([
+    [],
+    ['durability'],
+    ['durability'],
+    ['convergence'],
+  ])
+})
