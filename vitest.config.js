@@ -1,13 +1,25 @@
 import { defineConfig } from 'vitest/config'
 
-export default defineConfig({
+const project = (name, include, timeout) => ({
   test: {
-    include: ['{engine,service,sdk}/test/**/*.test.ts'],
+    name,
+    include: [include],
     globalSetup: ['service/test/support/global-setup.ts'],
     // Generous, since no test measures time: these only end a test that hangs.
-    testTimeout: 120_000,
-    hookTimeout: 120_000,
+    testTimeout: timeout,
+    hookTimeout: timeout,
     expect: { poll: { timeout: 30_000, interval: 20 } },
+  },
+})
+
+export default defineConfig({
+  test: {
     maxWorkers: 2,
+    projects: [
+      project('main', '{engine,service,sdk}/test/**/*.test.ts', 120_000),
+      // These need the npm registry, and Chromium.
+      project('ship', 'test/ship/*.test.ts', 600_000),
+      project('browser', 'test/browser/*.test.ts', 120_000),
+    ],
   },
 })
