@@ -6,6 +6,7 @@ RUN npm ci --include=dev --ignore-scripts
 COPY tsconfig.json ./
 COPY engine engine
 COPY migrations migrations
+COPY sdk/src sdk/src
 COPY service service
 RUN npm run build
 RUN npm prune --omit=dev --ignore-scripts

@@ -5,7 +5,11 @@ export const limits = {
   checksPerRequest: 1000,
   checkRequestBytes: 4 * MiB,
   policyBytes: 128 * MiB,
+  decisionsPerReport: 1000,
   changesPerRequest: 100_000,
+  /** Each has every subject looked through, while other writes wait. */
+  roleDeletionsPerRequest: 100,
+  rolesPerSubjectSent: 1000,
   idLength: 512,
   /** A type and an id must fit in one Postgres index row together. */
   typeLength: 128,

@@ -1,3 +1,4 @@
+import { parseCondition } from './conditions/parse.js'
 import { PolicyIndex } from './index/policy-index.js'
 import { readDocument } from './policy/document.js'
 import { finish } from './steps.js'
@@ -5,7 +6,7 @@ import { planDocument } from './writes/plan-document.js'
 
 /** An index of one policy document, with no store behind it. Throws an InputError if the document is not valid. */
 export function loadPolicy(document: unknown): PolicyIndex {
-  const index = new PolicyIndex()
+  const index = new PolicyIndex(parseCondition)
   const plan = finish(planDocument(index, finish(readDocument(document))))
   finish(index.apply(plan.changes))
   return index

@@ -7,8 +7,8 @@ const root = new URL('..', import.meta.url)
 const changedAt = (path) => statSync(new URL(path, root), { throwIfNoEntry: false })?.mtimeMs ?? 0
 
 function npm(command) {
-  // Through a shell, because npm is a batch file on Windows.
-  const { status } = spawnSync(`npm ${command}`, { cwd: fileURLToPath(root), stdio: 'inherit', shell: true })
+  // Through a shell, because npm is a batch file on Windows. Standard output is left to the command that follows.
+  const { status } = spawnSync(`npm ${command}`, { cwd: fileURLToPath(root), stdio: ['inherit', 2, 2], shell: true })
   if (status !== 0) process.exit(status ?? 1)
 }
 
@@ -18,3 +18,4 @@ const isInstalled =
 
 // Installing builds too, through the prepare script.
 npm(isInstalled ? 'run --silent build' : 'ci --include=dev --no-audit --no-fund --loglevel=error')
+if (process.argv.includes('--sdk')) npm('run --silent build:sdk')

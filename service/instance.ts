@@ -90,7 +90,7 @@ async function openDatabase(settings: Settings, log: Logger): Promise<Database> 
     GATEPOST_QUERY_TIMEOUT_MS: queryTimeoutMs,
     GATEPOST_MAX_STALENESS_MS: maxStalenessMs,
   } = settings
-  if (url) return openPostgres({ url, queryTimeoutMs, maxStalenessMs }, log)
+  if (url) return openPostgres({ url, queryTimeoutMs, maxStalenessMs, listens: settings.GATEPOST_LISTEN === 'on' }, log)
   // Loaded only when used: it brings a whole Postgres and a native module with it.
   const { openEmbedded } = await import('./store/embedded.js')
   return openEmbedded(settings.GATEPOST_DATA_DIR)

@@ -43,6 +43,7 @@ const environmentSchema = z.object({
   GATEPOST_MAX_EVENT_LOOP_DELAY_MS: whole(0, DAY_MS, 1000),
   GATEPOST_SHUTDOWN_DELAY_MS: whole(0, 600_000, 0),
   GATEPOST_CLEANUP_INTERVAL_MS: whole(100, DAY_MS, 60_000),
+  GATEPOST_LISTEN: oneOf(['on', 'off'], 'on'),
   GATEPOST_DECISION_LOG: oneOf(['off', 'denied', 'all'], 'off'),
   GATEPOST_LOG_LEVEL: oneOf(['debug', 'info', 'warn', 'error', 'silent'], 'info'),
   OTEL_EXPORTER_OTLP_ENDPOINT: webAddress,

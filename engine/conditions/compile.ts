@@ -85,6 +85,11 @@ function toTest(tree: Condition): Test {
     }
     case 'has':
       return unary(tree.left, (value) => value !== undefined && value !== null)
+    case 'isList':
+      return unary(
+        tree.left,
+        (value) => Array.isArray(value) && !(tree.onlyNulls && value.some((item) => item !== null)),
+      )
     case 'flag':
       return unary(tree.left, (value) => (typeof value === 'boolean' ? value : undefined))
   }
@@ -106,6 +111,14 @@ function junction(tests: readonly Test[], decisive: boolean): Test {
 
 function listTest(item: Operand, members: readonly Operand[]): Test {
   if (members.length === 0) return unary(item, (value) => (value === undefined ? undefined : false))
+  const texts = members.flatMap((member) =>
+    member.kind === 'literal' && typeof member.value === 'string' ? member.value : [],
+  )
+  if (isId(item) && texts.length === members.length) {
+    // A subject's shared rows make such a list, and there may be 100,000 of them.
+    const ids = new Set(texts)
+    return unary(item, (value) => (value === undefined ? undefined : ids.has(value as string)))
+  }
   return junction(
     members.map((member) => binary(item, member, equalityOf(item, member))),
     true,
@@ -128,7 +141,7 @@ function binary(left: Operand, right: Operand, judge: (a: unknown, b: unknown) =
   return (facts) => judge(readLeft(facts), readRight(facts))
 }
 
-function toReader(operand: Operand): Reader {
+export function toReader(operand: Operand): Reader {
   if (operand.kind === 'variable') return readerOf(operand)
   if (operand.kind === 'time') return timeReader(operand)
   const { value } = operand

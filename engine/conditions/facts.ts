@@ -12,6 +12,8 @@ export interface Facts {
   /** Undefined exactly when the check has no resource. */
   readonly resource: Properties | undefined
   readonly storedResource: Properties | undefined
+  /** Reads `resource` when it is an app's own row, and not JSON. */
+  readonly readField?: ((row: object, key: string) => unknown) | undefined
   readonly action: Properties | undefined
   readonly context: Properties | undefined
 }
@@ -33,7 +35,10 @@ function idReader({ root }: Variable): Reader {
 
 function propertyReader({ root }: Variable, key: string): Reader {
   if (root === 'subject') return (facts) => sentOrStored(facts.subject, facts.storedSubject, key)
-  if (root === 'resource') return (facts) => sentOrStored(facts.resource, facts.storedResource, key)
+  if (root === 'resource') {
+    return ({ resource, storedResource, readField }) =>
+      readField && resource ? readField(resource, key) : sentOrStored(resource, storedResource, key)
+  }
   return root === 'action' ? (facts) => propertyOf(facts.action, key) : (facts) => propertyOf(facts.context, key)
 }
 

@@ -9,8 +9,10 @@ export type Condition =
   | { readonly kind: 'has'; readonly left: Variable }
   /** A value that stands alone as a condition, such as `resource.locked`. */
   | { readonly kind: 'flag'; readonly left: Operand }
+  /** Only in filters: what is left of `!(x in resource.list)` when `x` is null, or is itself a list or an object. */
+  | { readonly kind: 'isList'; readonly left: Variable; readonly onlyNulls: boolean }
   /** Row ownership: `left` is the subject's identity, and `right` holds one owner or a list of them. */
-  | { readonly kind: 'owns'; readonly left: Variable; readonly right: Variable }
+  | { readonly kind: 'owns'; readonly left: Variable | Literal; readonly right: Variable }
 
 export type OrderOperator = '<' | '<=' | '>' | '>='
 export type TextOperator = 'startsWith' | 'endsWith' | 'contains'
@@ -20,6 +22,8 @@ export type Operand = Literal | Variable | Time
 export interface Literal {
   readonly kind: 'literal'
   readonly value: string | number | boolean | null
+  /** It stands for `subject.id` or `tenant`, and is compared as an id. */
+  readonly isId?: true
 }
 
 export type Root = 'subject' | 'resource' | 'action' | 'context' | 'tenant'
@@ -56,7 +60,7 @@ export function nameOf({ root, path }: Variable): string {
 
 /** `subject.id`, `resource.id` and `tenant` are ids: they are text, and equal the integer that they spell. */
 export function isId(operand: Operand): boolean {
-  if (operand.kind !== 'variable') return false
+  if (operand.kind !== 'variable') return operand.kind === 'literal' && operand.isId === true
   const { root, path } = operand
   return root === 'tenant' || ((root === 'subject' || root === 'resource') && path.length === 1 && path[0] === 'id')
 }
@@ -65,26 +69,25 @@ export function isNullLiteral(operand: Operand): boolean {
   return operand.kind === 'literal' && operand.value === null
 }
 
+export type Leaf = Exclude<Condition, { of: unknown }>
+
+/** Every operand of a condition. */
+export function operandsOf(node: Condition): Operand[] {
+  if ('of' in node) return [node.of].flat().flatMap(operandsOf)
+  if (!('right' in node)) return [node.left]
+  return node.right.kind === 'list' ? [node.left, ...node.right.items] : [node.left, node.right]
+}
+
+export function variableIn(operand: Operand): Variable | undefined {
+  const source = operand.kind === 'time' ? operand.from : operand
+  return typeof source === 'object' && source.kind === 'variable' ? source : undefined
+}
+
+export function readsClock(condition: Condition): boolean {
+  return operandsOf(condition).some((operand) => operand.kind === 'time' && operand.from === 'now')
+}
+
 /** Every variable that a condition reads. */
-export function variablesOf(node: Condition | Operand | List): Variable[] {
-  switch (node.kind) {
-    case 'variable':
-      return [node]
-    case 'literal':
-      return []
-    case 'time':
-      return typeof node.from === 'string' ? [] : [node.from]
-    case 'list':
-      return node.items.flatMap(variablesOf)
-    case 'and':
-    case 'or':
-      return node.of.flatMap(variablesOf)
-    case 'not':
-      return variablesOf(node.of)
-    case 'has':
-    case 'flag':
-      return variablesOf(node.left)
-    default:
-      return [...variablesOf(node.left), ...variablesOf(node.right)]
-  }
+export function variablesOf(condition: Condition): Variable[] {
+  return operandsOf(condition).flatMap((operand) => variableIn(operand) ?? [])
 }

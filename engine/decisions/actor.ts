@@ -1,3 +1,4 @@
+import type { Facts } from '../conditions/facts.js'
 import type { PolicyIndex } from '../index/policy-index.js'
 import type { RoleNode } from '../index/roles.js'
 import type { Properties } from '../json.js'
@@ -47,7 +48,7 @@ export function resolveActor(index: PolicyIndex, sent: SentSubject | undefined, 
   const stored = sent && index.subjects.get(sent.type ?? DEFAULT_SUBJECT_TYPE, sent.id)
   const holdings: Holding[] = []
   if (stored) addStored(holdings, index, inScope(stored.roles, tenant))
-  for (const name of sent?.roles ?? []) {
+  for (const name of sent?.roles ? new Set(sent.roles) : []) {
     const role = roles.resolve(name, tenant)
     if (role) holdings.push({ role, source: 'request', assignment: { role: name, tenant }, expiry: NEVER })
   }
@@ -58,6 +59,27 @@ export function resolveActor(index: PolicyIndex, sent: SentSubject | undefined, 
   // Assignments to a row sort last.
   const hasSharedRows = stored?.roles.at(-1)?.resource !== undefined
   return { index, tenant, sent, stored, holdings, denies, hasSharedRows }
+}
+
+/** The facts of a check about an actor, for the caller to add a row to. */
+export function factsOf(
+  actor: Actor,
+  context: Properties | undefined,
+  now: number,
+): { -readonly [Key in keyof Facts]: Facts[Key] } {
+  return {
+    now,
+    tenant: actor.tenant,
+    subjectId: actor.sent?.id,
+    subject: actor.sent?.properties,
+    storedSubject: actor.stored?.properties,
+    resourceId: undefined,
+    resource: undefined,
+    storedResource: undefined,
+    readField: undefined,
+    action: undefined,
+    context,
+  }
 }
 
 /** The actor's holdings, with those that are limited to this very row. */

@@ -1,9 +1,11 @@
 import * as z from 'zod'
 import type { PolicyIndex } from '../index/policy-index.js'
-import { TOO_DEEP } from '../json.js'
-import { problemsOf, read } from '../policy/reading.js'
+import { isObject, TOO_DEEP } from '../json.js'
+import { limits } from '../limits.js'
+import { typeOf } from '../permission.js'
+import { parseOrNothing, problemsOf, read } from '../policy/reading.js'
 import { InputError, summarize } from '../problems.js'
-import { type Actor, resolveActor } from './actor.js'
+import { type Actor, factsOf, resolveActor } from './actor.js'
 import { type CheckResult, runCheck } from './check.js'
 import type { DecidingRule, Notes } from './decide.js'
 import { batchSchemaOf, type Check, checkSchema } from './request.js'
@@ -20,15 +22,20 @@ const outline = batchSchemaOf(z.unknown())
 
 /** Reads the body of a check request. Throws an InputError if more than single checks are wrong with it. */
 export function readBatch(input: unknown): Batch {
-  const quick = wellFormed.safeParse(input)
-  if (quick.success) return quick.data
+  // What is far too long is not looked through.
+  const quick = isOverlong(input) ? undefined : parseOrNothing(wellFormed, input)
+  if (quick) return quick
   const batch = read(outline, input, 'invalid_request')
   return { ...batch, checks: batch.checks.map(readCheck) }
 }
 
+function isOverlong(input: unknown): boolean {
+  return isObject(input) && Array.isArray(input.checks) && input.checks.length > limits.checksPerRequest
+}
+
 function readCheck(input: unknown, place: number): Check | MalformedCheck {
-  const result = checkSchema.safeParse(input)
-  if (result.success) return result.data
+  const check = parseOrNothing(checkSchema, input)
+  if (check) return check
   const problems = problemsOf(checkSchema, input).map(({ path, message }) => ({
     path: ['checks', place, ...path],
     message,
@@ -56,5 +63,21 @@ export function runBatch(index: PolicyIndex, batch: Batch, now: number, listener
     const result = runCheck(actor, check, check.context ?? batch.context, now, batch.explain === true, notes)
     listener?.(check, result, notes.rule)
     return result
+  })
+}
+
+/**
+ * Whether a check says of another tenant's stored record that it is in this one. The tenant's own roles would then be
+ * tried on the record's stored properties, and their conditions could be used to read those.
+ */
+export function claimsForeignRecord(index: PolicyIndex, batch: Batch, tenant: string): boolean {
+  return batch.checks.some((check) => {
+    if ('error' in check || check.resource?.id === undefined || !check.resource.properties) return false
+    const { id, properties, type = typeOf(check.permission ?? '') } = check.resource
+    const storedResource = index.records.get(type, id)
+    const tenancy = storedResource && index.rules.types.get(type)?.tenancy
+    if (!tenancy) return false
+    const stored = { ...factsOf(resolveActor(index, undefined, tenant), undefined, 0), resourceId: id, storedResource }
+    return tenancy.test(stored) === false && tenancy.test({ ...stored, resource: properties }) !== false
   })
 }

@@ -1,7 +1,8 @@
 import type { Facts } from '../conditions/facts.js'
+import type { PermissionRules } from '../index/rules.js'
 import type { Properties } from '../json.js'
 import { NO_PROPERTIES } from '../policy/model.js'
-import type { Actor } from './actor.js'
+import { type Actor, factsOf } from './actor.js'
 import { decide, decideRole, type Notes, type Verdict } from './decide.js'
 import { type Explanation, explain } from './explain.js'
 import type { Check } from './request.js'
@@ -38,18 +39,25 @@ export function runCheck(
   const { index } = actor
   const rules =
     permission === undefined ? index.rules.forRoleCheck(resource?.type) : index.rules.forPermission(permission)
-  const facts: Facts = {
-    now,
-    tenant: actor.tenant,
-    subjectId: actor.sent?.id,
-    subject: actor.sent?.properties,
-    storedSubject: actor.stored?.properties,
-    resourceId: resource?.id,
-    resource: resource && (resource.properties ?? NO_PROPERTIES),
-    storedResource: resource?.id === undefined ? undefined : index.records.get(rules.typeName, resource.id),
-    action: action?.properties,
-    context,
+  const facts = factsOf(actor, context, now)
+  facts.action = action?.properties
+  if (resource) {
+    facts.resourceId = resource.id
+    facts.resource = resource.properties ?? NO_PROPERTIES
+    facts.storedResource = resource.id === undefined ? undefined : index.records.get(rules.typeName, resource.id)
   }
+  return judge(actor, role, rules, facts, wantsExplanation, notes)
+}
+
+/** The result of a role check, or with no `role` of a permission check. */
+export function judge(
+  actor: Actor,
+  role: string | undefined,
+  rules: PermissionRules,
+  facts: Facts,
+  wantsExplanation: boolean,
+  notes: Notes,
+): CheckResult {
   const verdict = role === undefined ? decide(actor, rules, facts, notes) : decideRole(actor, role, rules, facts, notes)
   let result = PLAIN_RESULTS[verdict]
   if (notes.doubts && verdict !== 'granted') {

@@ -70,9 +70,9 @@ export function decideRole(actor: Actor, name: string, rules: PermissionRules, f
 
 /** A deny that is unknown denies. One that is true is named in preference, since no further fact would lift it. */
 function isDenied(actor: Actor, holdings: readonly Holding[], rules: PermissionRules, facts: Facts, notes?: Notes) {
-  for (const { deny, expiry } of actor.denies) {
-    if (facts.now >= expiry || !matches(deny.permission, rules.permission)) continue
-    if (notes) notes.rule = { kind: 'subjectDeny', deny }
+  const personal = personalDenyOf(actor, rules, facts.now)
+  if (personal) {
+    if (notes) notes.rule = { kind: 'subjectDeny', deny: personal }
     return true
   }
   let denied = false
@@ -95,6 +95,12 @@ function isDenied(actor: Actor, holdings: readonly Holding[], rules: PermissionR
     denied = true
   }
   return denied
+}
+
+export function personalDenyOf(actor: Actor, rules: PermissionRules, now: number): PersonalDeny | undefined {
+  for (const { deny, expiry } of actor.denies)
+    if (now < expiry && matches(deny.permission, rules.permission)) return deny
+  return undefined
 }
 
 /** Whether the actor holds one of a deny's `roles`, or one of its `exceptRoles`. */

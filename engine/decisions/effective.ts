@@ -26,7 +26,8 @@ export interface EffectivePermissions {
   grants(skip: number): Iterable<EffectiveGrant>
 }
 
-export function effectivePermissions(actor: Actor, now: number): EffectivePermissions {
+/** What an actor holds now, and the denies that bear on it. */
+function survey(actor: Actor, now: number) {
   const { roles, rules } = actor.index
   const holdings = [...actor.holdings, ...sharedRowsOf(actor)].filter(({ expiry }) => now < expiry)
   const namesHeld = (through: readonly Holding[]) => {
@@ -37,8 +38,6 @@ export function effectivePermissions(actor: Actor, now: number): EffectivePermis
   const somewhere = namesHeld(holdings)
   // A role that was assigned in a tenant is not held on another tenant's rows.
   const everywhere = namesHeld(general.filter(({ assignment }) => assignment.tenant === undefined))
-  const isIn = (held: ReadonlySet<string>, names?: readonly string[]) => names?.some((name) => held.has(name))
-
   const personal = actor.denies.filter(({ expiry }) => now < expiry).map(({ deny }) => deny)
   const global = [...rules.denies.values()]
     .filter(({ definition: deny }) => isIn(somewhere, deny.roles) !== false && !isIn(everywhere, deny.exceptRoles))
@@ -46,10 +45,30 @@ export function effectivePermissions(actor: Actor, now: number): EffectivePermis
   const absolute = global
     .map(({ definition }) => definition)
     .filter((deny) => deny.when === undefined && !isIn(somewhere, deny.exceptRoles))
+  /** The denies that nothing lifts wherever these holdings are held. */
+  const outright = (through: readonly Holding[]) => {
+    const held = new Set([...everywhere, ...namesHeld(through)])
+    return [...personal, ...absolute.filter((deny) => isIn(held, deny.roles) !== false)]
+  }
+  return { holdings, general, namesHeld, personal, global, outright }
+}
+
+function isIn(held: ReadonlySet<string>, names: readonly string[] | undefined): boolean | undefined {
+  return names?.some((name) => held.has(name))
+}
+
+/** The patterns that an actor is denied on every row of its tenant. */
+export function outrightDenies(actor: Actor, now: number): string[] {
+  const { general, outright } = survey(actor, now)
+  return [...new Set(outright(general).map(({ permission }) => permission))].sort()
+}
+
+export function effectivePermissions(actor: Actor, now: number): EffectivePermissions {
+  const { roles } = actor.index
+  const { holdings, general, namesHeld, personal, global, outright } = survey(actor, now)
 
   function* grantsOf(holding: Holding, source: RoleNode, skip: number): Generator<EffectiveGrant> {
-    const held = new Set([...everywhere, ...namesHeld([holding])])
-    const denies = [...personal, ...absolute.filter((deny) => isIn(held, deny.roles) !== false)]
+    const denies = outright([holding])
     const chain = roles.chain(holding.role, source)
     for (const grant of source.definition.permissions.slice(skip).map(expandGrant)) {
       const denied = denies.some((deny) => matches(deny.permission, grant.permission))

@@ -20,7 +20,23 @@ export interface Explanation {
   readonly chain: readonly string[]
 }
 
-export function describeRule(rule: DecidingRule): RuleDescription {
+/** Names a rule without its condition, whose literals are the values that properties are compared with. */
+export interface RuleName {
+  readonly kind: DecidingRule['kind']
+  readonly id?: string
+  readonly role?: string
+  readonly permission?: string
+}
+
+export function nameRule(rule: DecidingRule): RuleName {
+  const { kind } = rule
+  if (kind === 'grant')
+    return { kind, role: rule.grant.role.name, permission: expandGrant(rule.grant.definition).permission }
+  if (kind === 'role') return { kind, role: rule.name }
+  return kind === 'deny' ? { kind, id: rule.deny.id } : { kind, permission: rule.deny.permission }
+}
+
+function describeRule(rule: DecidingRule): RuleDescription {
   switch (rule.kind) {
     case 'grant': {
       const { role, definition } = rule.grant

@@ -2,12 +2,14 @@ import * as z from 'zod'
 import { limits } from '../limits.js'
 import { typeOf } from '../permission.js'
 import * as field from '../policy/fields.js'
-import { closed } from '../policy/reading.js'
+import { boundedList, closed } from '../policy/reading.js'
 
 export const sentSubjectSchema = closed({
   id: field.id,
   type: field.subjectType.optional().describe('Defaults to "user".'),
-  roles: z.array(field.id).optional().describe("Added to the stored roles, as if assigned in the check's tenant."),
+  roles: boundedList(field.id, limits.rolesPerSubjectSent)
+    .optional()
+    .describe("Added to the stored roles, as if assigned in the check's tenant."),
   properties: field.sentProperties.optional().describe('Override the stored ones, key by key.'),
 })
 
@@ -57,3 +59,7 @@ export function batchSchemaOf<Item extends z.ZodType>(item: Item) {
     checks: z.array(item).min(1).max(limits.checksPerRequest),
   })
 }
+
+export const viewRequestSchema = closed({ ...circumstances, atLeast: atLeastSchema })
+
+export const filterRequestSchema = closed({ ...viewRequestSchema.shape, permission: field.permission })

@@ -1,8 +1,10 @@
 import { compile, type Predicate } from '../conditions/compile.js'
-import { parseCondition } from '../conditions/parse.js'
-import { variable } from '../conditions/tree.js'
+import { type Condition, variable } from '../conditions/tree.js'
 import { type Deny, expandGrant, type Grant, type ResourceType, type Role, type RoleRef } from '../policy/model.js'
 import { PatternMap } from './pattern-map.js'
+
+/** Gives the tree that a rule's `when` stands for. */
+export type ConditionReader = (when: string) => Condition
 
 export interface CompiledType {
   readonly definition: ResourceType
@@ -42,19 +44,19 @@ export function compileType(definition: ResourceType): CompiledType {
   }
 }
 
-export function compileGrants(role: RoleRef, { permissions }: Role): PatternMap<CompiledGrant> {
+export function compileGrants(role: RoleRef, { permissions }: Role, read: ConditionReader): PatternMap<CompiledGrant> {
   const grants = new PatternMap<CompiledGrant>()
   for (const definition of permissions) {
     const { permission, own = false, when } = expandGrant(definition)
-    grants.add(permission, { role, definition, own, when: compileWhen(when) })
+    grants.add(permission, { role, definition, own, when: compileWhen(when, read) })
   }
   return grants
 }
 
-export function compileDeny(id: string, definition: Deny): CompiledDeny {
-  return { id, definition, when: compileWhen(definition.when) }
+export function compileDeny(id: string, definition: Deny, read: ConditionReader): CompiledDeny {
+  return { id, definition, when: compileWhen(definition.when, read) }
 }
 
-function compileWhen(text: string | undefined): Predicate | undefined {
-  return text === undefined ? undefined : compile(parseCondition(text))
+function compileWhen(text: string | undefined, read: ConditionReader): Predicate | undefined {
+  return text === undefined ? undefined : compile(read(text))
 }

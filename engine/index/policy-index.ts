@@ -2,7 +2,14 @@ import type { Properties } from '../json.js'
 import type { Subject } from '../policy/model.js'
 import type { Steps } from '../steps.js'
 import type { Change, SubjectChange } from '../writes/change.js'
-import { type CompiledDeny, type CompiledType, compileDeny, compileGrants, compileType } from './compiled.js'
+import {
+  type CompiledDeny,
+  type CompiledType,
+  type ConditionReader,
+  compileDeny,
+  compileGrants,
+  compileType,
+} from './compiled.js'
 import { AtomicRefMap, type Edits, RefMap } from './ref-map.js'
 import { RoleGraph, type RoleUpdate } from './roles.js'
 import { RuleBook } from './rules.js'
@@ -22,6 +29,12 @@ export class PolicyIndex {
   readonly rules = new RuleBook(this.roles)
   readonly subjects = new AtomicRefMap<Subject>()
   readonly records = new AtomicRefMap<Properties>()
+  readonly readCondition: ConditionReader
+
+  /** The parser is passed in, so that a view, whose conditions arrive as trees, can do without it. */
+  constructor(readCondition: ConditionReader) {
+    this.readCondition = readCondition
+  }
 
   /** How many entries of each kind it holds. */
   sizes(): Record<'types' | 'roles' | 'grants' | 'denies' | 'subjects' | 'records', number> {
@@ -76,12 +89,15 @@ export class PolicyIndex {
           prepared.types.set(change.type, change.after && compileType(change.after))
           break
         case 'deny':
-          prepared.denies.set(change.id, change.after && compileDeny(change.id, change.after))
+          prepared.denies.set(change.id, change.after && compileDeny(change.id, change.after, this.readCondition))
           break
         case 'role': {
           const ref = { name: change.name, tenant: change.tenant }
           const definition = change.after
-          prepared.roles.push({ ...ref, next: definition && { definition, grants: compileGrants(ref, definition) } })
+          prepared.roles.push({
+            ...ref,
+            next: definition && { definition, grants: compileGrants(ref, definition, this.readCondition) },
+          })
           break
         }
         case 'record':

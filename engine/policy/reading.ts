@@ -1,4 +1,5 @@
 import * as z from 'zod'
+import { limits } from '../limits.js'
 import { InputError, type InputErrorCode, type Path, type Problem, Problems, suggest } from '../problems.js'
 import { quote } from '../text.js'
 
@@ -14,10 +15,30 @@ export function closed<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<S
   })
 }
 
+/** A list that is refused for its length before more than that many of its items are read. */
+export function boundedList<Item extends z.ZodType>(item: Item, most: number): z.ZodType<z.output<Item>[]> {
+  const cut = (list: unknown) => (Array.isArray(list) && list.length > most ? list.slice(0, most + 1) : list)
+  return z.preprocess(cut, z.array(item).max(most))
+}
+
+/** Zod overflows the stack on a list with some 100,000 faults. */
+function attempt<T>(schema: z.ZodType<T>, input: unknown, how?: z.core.ParseContext<z.core.$ZodIssue>) {
+  try {
+    return schema.safeParse(input, how)
+  } catch (error) {
+    if (error instanceof RangeError) return undefined
+    throw error
+  }
+}
+
+export function parseOrNothing<T extends object>(schema: z.ZodType<T>, input: unknown): T | undefined {
+  return attempt(schema, input)?.data
+}
+
 /** The parsed value. Otherwise undefined, and what is wrong has been added to `problems`. */
 export function tryRead<T>(schema: z.ZodType<T>, input: unknown, at: Path, problems: Problems): T | undefined {
-  const result = schema.safeParse(input)
-  if (result.success) return result.data
+  const result = attempt(schema, input)
+  if (result?.success) return result.data
   for (const { path, message } of problemsOf(schema, input)) problems.add([...at, ...path], message)
   return undefined
 }
@@ -36,7 +57,9 @@ export function refuseInput(code: InputErrorCode, path: Path, message: string): 
 
 /** What is wrong with an input that the schema refuses. */
 export function problemsOf(schema: z.ZodType, input: unknown): Problem[] {
-  const issues = schema.safeParse(input, { error: describe, reportInput: true }).error?.issues ?? []
+  const result = attempt(schema, input, { error: describe, reportInput: true })
+  if (!result) return [{ path: [], message: 'holds too many malformed entries to list' }]
+  const issues = result.error?.issues.slice(0, limits.problemsReported) ?? []
   return issues.flatMap((issue) => toProblems(issue, []))
 }
 

@@ -129,6 +129,13 @@ describe('applying a document', () => {
   })
 })
 
+test("a global role that is made and deleted in one write leaves a tenant's role of that name alone", () => {
+  const engine = engineOf({ ...base, ...subject({ roles: [{ role: 'reviewer', tenant: 'acme' }] }) })
+  expect(
+    engine.write({ op: 'putRole', name: 'reviewer', value: {} }, { op: 'deleteRole', name: 'reviewer', force: true }),
+  ).toEqual([])
+})
+
 test('an operation may name a role that a later one makes', () => {
   const engine = engineOf({})
   engine.write({ op: 'assign', subject: { id: 'a' }, role: 'r' }, { op: 'putRole', name: 'r', value: {} })

@@ -1,4 +1,5 @@
 import * as z from 'zod'
+import { limits } from '../limits.js'
 import * as field from '../policy/fields.js'
 import { closed, tryRead } from '../policy/reading.js'
 import {
@@ -59,6 +60,9 @@ export function* readOperations(inputs: readonly unknown[], at: Path): Steps<Ope
     const operation = tryRead(operationSchema, input, [...at, place], problems)
     if (operation) read.push(operation)
     yield
+  }
+  if (read.filter(({ op }) => op === 'deleteRole').length > limits.roleDeletionsPerRequest) {
+    problems.add(at, `may delete at most ${limits.roleDeletionsPerRequest} roles; prune a policy to delete more`)
   }
   problems.throwIfAny()
   return read

@@ -25,7 +25,7 @@ export function* releaseRoles(draft: Draft, roles: readonly RoleRef[], force: bo
   if (tenantsByName.size === 0) return
   const isDropped = (name: string, tenant?: string) => {
     const tenants = tenantsByName.get(name)
-    return tenants !== undefined && (tenants.has(undefined) || tenants.has(tenant))
+    return tenants !== undefined && (tenants.has(undefined) || tenants.has(tenant)) && !draft.resolveRole(name, tenant)
   }
   const uses = new Problems('in_use')
   const noteUse = (name: string, use: string) => {

@@ -27,6 +27,13 @@ program
   .option('--expires-in <time>', 'such as 90s, 15m, 12h or 30d', '1h')
   .action(async (options) => (await import('./token.js')).token(options))
 
+program
+  .command('types')
+  .description("write the SDK's Policy type, from a policy file or from the service at GATEPOST_URL")
+  .argument('[file]', 'a policy in YAML or JSON')
+  .option('-o, --out <file>', 'write it here, and not to standard output')
+  .action(async (file, options) => (await import('./types.js')).types(file, options))
+
 try {
   await program.parseAsync()
 } catch (error) {

@@ -5,7 +5,7 @@ import { reasonOf } from '../errors.js'
 /** Bytes that are not UTF-8 are refused: decoded leniently, different ids would become the same text. */
 export function decodeUtf8(bytes: Buffer): string {
   const text = bytes.toString('utf8')
-  if (text.includes('\uFFFD') && !isUtf8(bytes)) refuseInput('invalid_request', [], 'the body is not valid UTF-8')
+  if (text.includes('\uFFFD') && !isUtf8(bytes)) refuseInput('invalid_request', [], 'the text is not valid UTF-8')
   return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text
 }
 
@@ -14,6 +14,6 @@ export function parseJson(text: string): unknown {
   try {
     return JSON.parse(text)
   } catch (error) {
-    return refuseInput('invalid_request', [], `the body is not valid JSON: ${reasonOf(error)}`)
+    return refuseInput('invalid_request', [], `the text is not valid JSON: ${reasonOf(error)}`)
   }
 }

@@ -10,7 +10,8 @@ import { decodeUtf8, parseJson } from './json.js'
 import type { Format, Job, Outcome, Pieces } from './parse-worker.js'
 
 const LARGEST_INLINE_JSON = 256 * 1024
-const WORKER_HEAP_MB = 2048
+/** In a container, the worker must run out before the whole process is killed. */
+const WORKER_HEAP_MB = Math.min(2048, (process.constrainedMemory() || Number.POSITIVE_INFINITY) / 2 ** 21)
 const workers = new Queue()
 
 /** Parses a policy's text. All but small JSON is read on another thread, where it cannot stall or crash the service. */

@@ -1,6 +1,5 @@
 import { randomBytes } from 'node:crypto'
 import type { IncomingMessage } from 'node:http'
-import underPressure from '@fastify/under-pressure'
 import fastify, {
   type FastifyBaseLogger,
   type FastifyInstance,
@@ -17,6 +16,7 @@ import type { TlsFiles } from '../settings.js'
 import { parseBodies } from './bodies.js'
 import { guardRoutes } from './guard.js'
 import { serveDocs } from './openapi.js'
+import { shedLoad } from './overload.js'
 import { refuseConnection, sendProblem } from './problems.js'
 import { parseQuery } from './query.js'
 import { addRoute } from './route.js'
@@ -24,7 +24,6 @@ import { routes } from './routes/index.js'
 
 /** Room for four ids of 512 characters in one URL, each character escaped as four bytes. */
 const LONGEST_HEAD = 64 * 1024
-const ALWAYS_ANSWERED = ['/healthz', '/metrics']
 
 export function createApp(instance: Instance, tls: TlsFiles | undefined): FastifyInstance {
   const requestTimeout = instance.settings.GATEPOST_REQUEST_TIMEOUT_MS
@@ -58,14 +57,9 @@ export async function addRoutes(app: FastifyInstance, instance: Instance, keys: 
   })
   parseBodies(app)
   traceRequests(app)
-  await app.register(underPressure, {
-    maxEventLoopDelay: settings.GATEPOST_MAX_EVENT_LOOP_DELAY_MS,
-    sampleInterval: 250,
-    pressureHandler(request, reply) {
-      if (ALWAYS_ANSWERED.includes(request.routeOptions.url ?? '')) return
-      refuse(instance, new ApiError('overloaded', 'This instance is overloaded; try again shortly.'), request, reply)
-    },
-  })
+  await shedLoad(app, settings.GATEPOST_MAX_EVENT_LOOP_DELAY_MS, (request, reply) =>
+    refuse(instance, new ApiError('overloaded', 'This instance is overloaded; try again shortly.'), request, reply),
+  )
   guardRoutes(app, new TokenVerifier(app, keys))
   for (const route of routes) addRoute(app, instance, route)
   await serveDocs(app, routes, settings.GATEPOST_PUBLIC_URL)

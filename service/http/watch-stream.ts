@@ -17,6 +17,7 @@ const MOST_UNREAD = 1024 * 1024
 export function streamRevisions(instance: Instance, response: ServerResponse, { since, tenant, until }: Watch): void {
   const { feed, replica, membership, lifecycle } = instance
   if (response.destroyed) return
+  const openedAt = performance.now()
 
   function send(name: string, data: { revision: number } & Record<string, unknown>): void {
     if (response.writableLength > MOST_UNREAD) response.destroy()
@@ -30,7 +31,10 @@ export function streamRevisions(instance: Instance, response: ServerResponse, { 
     const now = Date.now()
     // Silence tells a cache not to trust itself, so an instance that may be stale must not send heartbeats.
     if (now >= until || !membership.isCurrent(now)) end()
-    else send('heartbeat', { revision: replica.position.revision, stalenessMs: Math.ceil(membership.stalenessMs()) })
+    else {
+      const [elapsedMs, stalenessMs] = [Math.floor(performance.now() - openedAt), Math.ceil(membership.stalenessMs())]
+      send('heartbeat', { revision: replica.position.revision, stalenessMs, elapsedMs })
+    }
   }
 
   function release(): void {

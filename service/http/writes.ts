@@ -1,6 +1,7 @@
 import * as z from 'zod'
 import type { Ref } from '../../engine/policy/model.js'
 import { closed, read, refuseInput } from '../../engine/policy/reading.js'
+import { InputError } from '../../engine/problems.js'
 import { quote } from '../../engine/text.js'
 import type { Operation } from '../../engine/writes/operation.js'
 import { planOperations } from '../../engine/writes/plan-operations.js'
@@ -37,15 +38,23 @@ export type WriteAnswer = z.input<typeof writtenSchema>
 /** Makes a write on a caller's behalf, under its If-Match, and waits for other instances if it asks to. */
 export async function commit(
   { instance, request, reply, caller, query }: Call<unknown, WriteQuery>,
-  write: Pick<Write, 'plan' | 'dryRun'>,
+  write: Pick<Write, 'plan' | 'dryRun'> & { isMany?: boolean },
 ): Promise<{ answer: WriteAnswer; changes: Written['changes'] }> {
   const author = { actor: caller.actor, requestId: request.id }
   const ifMatch = revisionsIn(request.headers['if-match'])
   const startedAt = performance.now()
+  let notFound: InputError | undefined
+  /** A delete that is sent again finds nothing. It must not say so while an instance may still have the entry. */
+  function whenAlreadyGone(error: unknown): Written {
+    if (!query.wait || write.dryRun || write.isMany || !(error instanceof InputError) || error.code !== 'not_found')
+      throw error
+    notFound = error
+    return { revision: instance.replica.position.revision, changes: [] }
+  }
   const { revision, changes } = await traced(
     request,
     'gatepost.write',
-    () => instance.writer.write({ ...write, author, ifMatch }),
+    () => instance.writer.write({ ...write, author, ifMatch }).catch(whenAlreadyGone),
     (written) => ({ 'gatepost.revision': written.revision, 'gatepost.changes': written.changes.length }),
   )
   const answer: WriteAnswer = { revision, changed: changes.length > 0 }
@@ -58,6 +67,7 @@ export async function commit(
     const wait = () => instance.membership.waitForAll(revision, query.timeoutMs, instance.lifecycle.deadline)
     answer.behind = await traced(request, 'gatepost.wait_all', wait)
     if (answer.behind) reply.code(202)
+    else if (notFound) throw notFound
   }
   return { answer, changes }
 }

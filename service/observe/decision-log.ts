@@ -1,7 +1,9 @@
 import type { SentSubject } from '../../engine/decisions/actor.js'
 import type { Batch, DecisionListener } from '../../engine/decisions/batch.js'
 import type { DecidingRule } from '../../engine/decisions/decide.js'
-import { DEFAULT_SUBJECT_TYPE, expandGrant } from '../../engine/policy/model.js'
+import { nameRule } from '../../engine/decisions/explain.js'
+import { DEFAULT_SUBJECT_TYPE } from '../../engine/policy/model.js'
+import type { DecisionLogMode, LocalDecision } from '../../engine/views/local-decision.js'
 import type { LineSink } from './line-sink.js'
 
 export interface DecisionOrigin {
@@ -17,22 +19,29 @@ const text = JSON.stringify
 export class DecisionLog {
   dropped = 0
   readonly #sink: LineSink
-  readonly #mode: 'off' | 'denied' | 'all'
+  readonly mode: DecisionLogMode
 
-  constructor(sink: LineSink, mode: 'off' | 'denied' | 'all') {
+  constructor(sink: LineSink, mode: DecisionLogMode) {
     this.#sink = sink
-    this.#mode = mode
+    this.mode = mode
   }
 
   get isOn(): boolean {
-    return this.#mode !== 'off'
+    return this.mode !== 'off'
+  }
+
+  /** Logs what a view decided. The service did not see it happen, so the line says that it is a caller's report. */
+  report(decision: LocalDecision, caller: string, requestId: string): void {
+    if (!this.isOn || (decision.allowed && this.mode === 'denied')) return
+    if (this.#sink.isFull) this.dropped++
+    else this.#sink.write(`${text({ type: 'decision', ...decision, caller, requestId, source: 'view' })}\n`)
   }
 
   listenerFor(batch: Batch, { caller, requestId, revision, now }: DecisionOrigin): DecisionListener {
     const opening = `{"type":"decision","time":${now},"caller":${text(caller)},"requestId":${text(requestId)},"revision":${revision}`
     const usual = whoAndWhere(batch.subject, batch.tenant)
     return (check, { allowed, reason }, rule) => {
-      if (allowed && this.#mode === 'denied') return
+      if (allowed && this.mode === 'denied') return
       if (this.#sink.isFull) {
         this.dropped++
         return
@@ -55,16 +64,11 @@ function whoAndWhere(subject: SentSubject | undefined, tenant: string | undefine
   return tenant === undefined ? `,"subject":${who}` : `,"subject":${who},"tenant":${text(tenant)}`
 }
 
-/** Without the rule's condition, whose literals are the values that properties are compared with. */
+const ruleTexts = new WeakMap<object, string>()
+
 function ruleText(rule: DecidingRule): string {
-  switch (rule.kind) {
-    case 'grant':
-      return `{"kind":"grant","role":${text(rule.grant.role.name)},"permission":${text(expandGrant(rule.grant.definition).permission)}}`
-    case 'role':
-      return `{"kind":"role","role":${text(rule.name)}}`
-    case 'deny':
-      return `{"kind":"deny","id":${text(rule.deny.id)}}`
-    case 'subjectDeny':
-      return `{"kind":"subjectDeny","permission":${text(rule.deny.permission)}}`
-  }
+  if (rule.kind === 'role') return text(nameRule(rule))
+  const source = rule.kind === 'grant' ? rule.grant : rule.deny
+  if (!ruleTexts.has(source)) ruleTexts.set(source, text(nameRule(rule)))
+  return ruleTexts.get(source) as string
 }

@@ -8,6 +8,8 @@ import type { Db } from './tables.js'
 /** An instance further behind than this reloads, which is quicker than replaying. */
 export const REVISIONS_KEPT = 10_000
 const PARTS_PER_READ = 32
+const QUICK_BYTES = 128 * 1024
+const BYTES_PER_READ = 2 * 1024 * 1024
 
 export async function appendToLog(trx: Db, { revision, stamp, previousStamp, changes }: Revision): Promise<void> {
   const chunks = jsonChunks(changes)
@@ -35,25 +37,33 @@ interface LogRow {
   is_last: boolean
   stamp: string
   previous_stamp: string
-  changes: string
+  /** Null if it did not fit in this read. */
+  changes: string | null
 }
 
-export async function readTail(db: Db, from: Position): Promise<Tail> {
+/** `quickDb` is asked only for what is small, since it may give up quickly. The rest is read through `db`. */
+export async function readTail(quickDb: Db, db: Db, from: Position): Promise<Tail> {
   const revisions: Revision[] = []
   let changes: Change[] = []
   let last = from
-  for (let part = 0; ; ) {
+  for (let part = 0, isQuick = true; ; isQuick = false) {
+    const fits = isQuick
+      ? sql`bytes_through <= ${sql.lit(QUICK_BYTES)}`
+      : sql`bytes_through - octet_length(changes) <= ${sql.lit(BYTES_PER_READ)}`
     const { rows } = await sql<LogRow>`
-      select head.revision as head_revision, head.stamp as head_stamp, log.*
+      select head.revision as head_revision, head.stamp as head_stamp, log.revision, part, is_last, log.stamp,
+        previous_stamp, case when ${fits} then changes end as changes
       from gatepost_head head left join (
-        select * from gatepost_change_log where (revision, part) >= (${last.revision + 1}, ${part})
+        select *, sum(octet_length(changes)) over (order by revision, part rows unbounded preceding) as bytes_through
+        from gatepost_change_log where (revision, part) >= (${last.revision + 1}, ${part})
         order by revision, part limit ${sql.lit(PARTS_PER_READ)}
       ) log on true
-      order by log.revision, log.part`.execute(db)
+      order by log.revision, log.part`.execute(isQuick ? quickDb : db)
     const head = { revision: Number(rows[0]?.head_revision), stamp: String(rows[0]?.head_stamp) }
     if (head.revision - from.revision > REVISIONS_KEPT) return { head, revisions }
     for (const row of rows) {
       if (row.previous_stamp !== last.stamp || row.part !== part) return { head, revisions }
+      if (row.changes === null) break
       if (part > 0) await nextTurn()
       changes.push(...JSON.parse(row.changes))
       part++

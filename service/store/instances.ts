@@ -6,6 +6,7 @@ import type { Db } from './tables.js'
 export interface Heartbeat extends Position {
   readonly id: string
   readonly name: string
+  /** Zero once it has left. */
   readonly stalenessMs: number
   /** Different in every heartbeat. */
   readonly beat: number
@@ -20,33 +21,25 @@ export interface InstanceRow extends Heartbeat {
   readonly silentMs: number
 }
 
-function rowOf({ id, name, revision, stamp, stalenessMs, beat }: Heartbeat) {
-  return { id, name, revision, stamp, staleness_ms: stalenessMs, beat }
-}
-
-export async function saveHeartbeat(db: Db, heartbeat: Heartbeat): Promise<void> {
-  const { revision, stamp, beat } = heartbeat
+export async function saveHeartbeat(
+  db: Db,
+  { id, name, revision, stamp, stalenessMs, beat }: Heartbeat,
+): Promise<void> {
   await db
     .insertInto('gatepost_instances')
-    .values(rowOf(heartbeat))
+    .values({ id, name, revision, stamp, staleness_ms: stalenessMs, beat })
     .onConflict((row) => row.column('id').doUpdateSet({ revision, stamp, beat, seen_at: sql`now()` }))
     .execute()
 }
 
-/** Puts back the rows of instances that are missing from the table. */
-export async function reinstate(db: Db, instances: readonly Heartbeat[]): Promise<void> {
-  if (instances.length === 0) return
-  await db
-    .insertInto('gatepost_instances')
-    .values(instances.map(rowOf))
-    .onConflict((row) => row.doNothing())
-    .execute()
+/** Marks an instance as holding no lease. The row stays a while, so that others can tell leaving from a lost row. */
+export async function markLeft(db: Db, id: string): Promise<void> {
+  await db.updateTable('gatepost_instances').set({ staleness_ms: 0, beat: 0 }).where('id', '=', id).execute()
 }
 
-/** Removes an instance. Given a beat, only if that is still its last. */
-export async function removeInstance(db: Db, id: string, beat?: number): Promise<void> {
-  const query = db.deleteFrom('gatepost_instances').where('id', '=', id)
-  await (beat === undefined ? query : query.where('beat', '=', beat)).execute()
+/** Removes an instance, if this is still its last heartbeat. */
+export async function removeInstance(db: Db, { id, beat }: Heartbeat): Promise<void> {
+  await db.deleteFrom('gatepost_instances').where('id', '=', id).where('beat', '=', beat).execute()
 }
 
 export async function readInstances(db: Db): Promise<InstanceRow[]> {

@@ -1,3 +1,4 @@
+import { connect } from 'node:net'
 import pg from 'pg'
 import type { Logger } from 'pino'
 import { ApiError, reasonOf, StartError } from '../errors.js'
@@ -10,6 +11,7 @@ export interface PostgresOptions {
   readonly url: string
   readonly queryTimeoutMs: number
   readonly maxStalenessMs: number
+  readonly listens: boolean
 }
 
 const CONNECT_TIMEOUT_MS = 5000
@@ -41,7 +43,7 @@ export async function openPostgres(options: PostgresOptions, log: Logger): Promi
     sharing: {
       db: syncDb,
       onCommit(onCommit) {
-        listener = new CommitListener(settingsOf(options.url, syncTimeoutMs), onCommit, log)
+        if (options.listens) listener = new CommitListener(settingsOf(options.url, syncTimeoutMs), onCommit, log)
       },
     },
     async close() {
@@ -83,12 +85,28 @@ function guard(client: pg.PoolClient): Connection {
         return await client.query(sql, parameters)
       } catch (error) {
         if (error instanceof pg.DatabaseError && !PASSING_FAULT.test(error.code ?? '')) throw error
+        if (!(error instanceof pg.DatabaseError)) cancelQuery(client)
         broken = unavailable(error)
         throw broken
       }
     },
     release: () => client.release(broken !== undefined),
   }
+}
+
+const CANCEL_REQUEST = 80_877_102
+
+/** Postgres does not notice that a client has left while its query waits for a lock, so such queries would pile up. */
+function cancelQuery(client: pg.PoolClient): void {
+  const { host, port, processID, secretKey } = client as unknown as pg.Client & { processID: number; secretKey: number }
+  const message = Buffer.alloc(16)
+  for (const [at, value] of [16, CANCEL_REQUEST, processID, secretKey].entries()) message.writeInt32BE(value, at * 4)
+  const socket = host.startsWith('/') ? connect(`${host}/.s.PGSQL.${port}`) : connect(port, host)
+  socket.setTimeout(CONNECT_TIMEOUT_MS, () => socket.destroy())
+  socket
+    .on('error', () => undefined)
+    .unref()
+    .write(message)
 }
 
 function unavailable(cause: unknown): ApiError {

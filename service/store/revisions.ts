@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { sql } from 'kysely'
 import type { Change } from '../../engine/writes/change.js'
 import type { Plan } from '../../engine/writes/planner.js'
+import { ApiError } from '../errors.js'
 import { type Author, saveAudit } from './audit.js'
 import { appendToLog } from './change-log.js'
 import { COMMIT_CHANNEL } from './commit-listener.js'
@@ -28,12 +29,12 @@ const KEEP_ALIVE_MS = 1000
 /** A write of this many changes can leave the planner's statistics useless. */
 const LARGE_WRITE = 20_000
 
-export async function readHead(db: Db): Promise<Position> {
-  const { revision, stamp } = await db
-    .selectFrom('gatepost_head')
-    .select(['revision', 'stamp'])
-    .executeTakeFirstOrThrow()
-  return { revision: Number(revision), stamp }
+async function readHead(db: Db, { toWrite = false } = {}): Promise<Position> {
+  const query = db.selectFrom('gatepost_head').select(['revision', 'stamp'])
+  const head = await (toWrite ? query.forUpdate() : query).executeTakeFirst()
+  // A snapshot from just before a restore made the table anew does not see its row.
+  if (!head) throw new ApiError('store_unavailable', 'The database is being restored; try again.')
+  return { revision: Number(head.revision), stamp: head.stamp }
 }
 
 /** Runs reads that all see one revision. */
@@ -58,13 +59,22 @@ export function asOnlyWriter<T>(db: Db, timeoutMs: number, write: (trx: Db, head
         await sql`select set_config('idle_in_transaction_session_timeout', ${String(IDLE_LIMIT_MS)}, true),
           set_config('statement_timeout', ${String(timeoutMs)}, true)`.execute(trx)
       }
-      const head = await trx
-        .selectFrom('gatepost_head')
-        .select(['revision', 'stamp'])
-        .forUpdate()
-        .executeTakeFirstOrThrow()
-      return write(trx, { revision: Number(head.revision), stamp: head.stamp })
+      const evicting = setInterval(() => evictStalledWriter(db).catch(() => undefined), KEEP_ALIVE_MS)
+      const head = await readHead(trx, { toWrite: true }).finally(() => clearInterval(evicting))
+      return write(trx, head)
     })
+}
+
+/**
+ * Ends the connection that holds the write lock, if it has long been waiting for the rest of a statement from its
+ * client, or for its client to read. No timeout of Postgres covers that, and a link that is cut at such a moment would
+ * block every revoke until TCP gave up.
+ */
+async function evictStalledWriter(db: Db): Promise<void> {
+  await sql`
+    select pg_terminate_backend(pid) from pg_stat_activity
+    where backend_xid = (select xmax from gatepost_head) and wait_event_type = 'Client'
+      and state_change < clock_timestamp() - ${sql.lit(IDLE_LIMIT_MS)} * interval '1 millisecond'`.execute(db)
 }
 
 /** Keeps a writer's transaction from counting as idle while `work`, which does not use it, goes on. */

@@ -3,7 +3,7 @@ import type { Logger } from 'pino'
 import { reasonOf } from '../errors.js'
 import { shared, within } from '../pacing.js'
 import type { Sharing } from '../store/database.js'
-import { type InstanceRow, removeInstance, saveHeartbeat } from '../store/instances.js'
+import { type InstanceRow, markLeft, saveHeartbeat } from '../store/instances.js'
 import type { Db } from '../store/tables.js'
 import { Lease, moment, outlasting } from './lease.js'
 import { type InstanceStatus, type Membership, newIdentity } from './membership.js'
@@ -27,7 +27,6 @@ export class Follower implements Membership {
   #polling: Promise<void> | undefined
   #beats = 0
   #headRevision = 0
-  #needsRepair = false
   #isFailing = false
 
   readonly catchUp: () => Promise<void> = shared(() => this.#replica.catchUp(this.#db))
@@ -40,7 +39,6 @@ export class Follower implements Membership {
     this.#lease = new Lease(maxStalenessMs)
     this.#roster = new Roster(db)
     replica.on('reload', ({ from }) => {
-      this.#needsRepair = true
       this.#headRevision = replica.position.revision
       log.warn({ from: from.revision, to: replica.position.revision }, 'Reloaded the whole policy')
     })
@@ -99,7 +97,7 @@ export class Follower implements Membership {
     await this.#polling
     await this.#confirm().catch(() => undefined)
     // If this fails, the others remove the row once its lease has run out.
-    await removeInstance(this.#db, this.#identity.id).catch(() => undefined)
+    await markLeft(this.#db, this.#identity.id).catch(() => undefined)
   }
 
   /**
@@ -136,12 +134,8 @@ export class Follower implements Membership {
   }
 
   async #readRoster(): Promise<InstanceRow[]> {
-    if (this.#needsRepair) {
-      await this.#roster.repair()
-      this.#needsRepair = false
-    }
     const rows = await this.#roster.read()
-    this.#headRevision = rows[0]?.headRevision ?? this.#headRevision
+    this.#headRevision = rows.find(({ id }) => id === this.#identity.id)?.headRevision ?? this.#headRevision
     return rows
   }
 

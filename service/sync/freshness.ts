@@ -12,8 +12,11 @@ export function assertCurrent(membership: Membership, now: number): void {
   }
 }
 
-/** Resolves once the replica has reached a revision. Throws if it has not done so in time. */
-export function reach(replica: Replica, membership: Membership, revision: number): Promise<void> {
+/**
+ * Resolves once the replica has reached a revision. Throws if it has not done so in time or, unless `isPatient`, as
+ * soon as the database is found to lack it.
+ */
+export function reach(replica: Replica, membership: Membership, revision: number, isPatient = true): Promise<void> {
   return new Promise((resolve, reject) => {
     let hasSeenHead = false
     const finish = (error?: ApiError) => {
@@ -25,17 +28,19 @@ export function reach(replica: Replica, membership: Membership, revision: number
     const onMove = () => {
       if (replica.position.revision >= revision) finish()
     }
-    const timer = setTimeout(() => {
+    const giveUp = () => {
       const members = { revision: replica.position.revision }
       // The second tells a client that its revision was undone by a restore, and that waiting will not help.
       if (!hasSeenHead)
         finish(new ApiError('behind', `This instance has not reached revision ${revision}.`, { members }))
       else finish(new ApiError('unknown_revision', `The database has no revision ${revision}.`, { members }))
-    }, CATCH_UP_MS)
+    }
+    const timer = setTimeout(giveUp, CATCH_UP_MS)
     replica.on('advance', onMove).on('reload', onMove)
     membership.catchUp().then(
       () => {
         hasSeenHead = true
+        if (!isPatient && replica.position.revision < revision) giveUp()
       },
       () => undefined,
     )

@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events'
+import { parseCondition } from '../../engine/conditions/parse.js'
 import { PolicyIndex } from '../../engine/index/policy-index.js'
 import { paced, Queue } from '../pacing.js'
 import { readTail } from '../store/change-log.js'
@@ -36,10 +37,10 @@ export class Replica extends EventEmitter<Events> {
   }
 
   /** Reaches at least the revision that was the database's newest when this was called. */
-  async catchUp(logDb: Db = this.#db): Promise<void> {
+  async catchUp(quickDb: Db, db: Db = this.#db): Promise<void> {
     for (;;) {
       const from = this.position
-      const { head, revisions } = await readTail(logDb, from)
+      const { head, revisions } = await readTail(quickDb, db, from)
       if (head.stamp === from.stamp) return
       if (revisions.length === 0) {
         if (await this.#reload(from)) return
@@ -88,7 +89,7 @@ interface Loaded {
 
 function load(db: Db): Promise<Loaded> {
   return inSnapshot(db, async (snapshot, position) => {
-    const index = new PolicyIndex()
+    const index = new PolicyIndex(parseCondition)
     for await (const changes of readAsChanges(snapshot)) await paced(index.apply(changes))
     return { index, position }
   })

@@ -1,5 +1,5 @@
 import { shared } from '../pacing.js'
-import { type InstanceRow, readInstances, reinstate, removeInstance } from '../store/instances.js'
+import { type InstanceRow, readInstances, removeInstance } from '../store/instances.js'
 import type { Db } from '../store/tables.js'
 import { outlasting } from './lease.js'
 
@@ -8,6 +8,8 @@ interface Sighting {
   /** When this heartbeat was first seen, by this process's monotonic clock. Its lease began before that. */
   readonly since: number
 }
+
+const LEFT_KEPT_MS = 60_000
 
 /** The instances that may hold a lease. Only spans of time on this process's own clock are compared. */
 export class Roster {
@@ -20,28 +22,24 @@ export class Roster {
     this.#db = db
   }
 
-  /** A restore brings back an old table, which lacks the instances that started since. Put back those seen lately. */
-  async repair(): Promise<void> {
-    await reinstate(
-      this.#db,
-      [...this.#sightings.values()].map(({ row }) => row),
-    )
-  }
-
   async #read(): Promise<InstanceRow[]> {
     const askedAt = performance.now()
-    const rows = await readInstances(this.#db)
+    const rows = new Map((await readInstances(this.#db)).map((row) => [row.id, row]))
     const answeredAt = performance.now()
-    const hasRunOut = ({ row, since }: Sighting) => askedAt - since > outlasting(row.stalenessMs)
-    const living: InstanceRow[] = []
-    for (const row of rows) {
+    for (const row of rows.values()) {
       const earlier = this.#sightings.get(row.id)
-      const sighting = { row, since: earlier?.row.beat === row.beat ? earlier.since : answeredAt }
-      this.#sightings.set(row.id, sighting)
-      if (hasRunOut(sighting)) await removeInstance(this.#db, row.id, row.beat)
-      else living.push(row)
+      this.#sightings.set(row.id, { row, since: earlier?.row.beat === row.beat ? earlier.since : answeredAt })
     }
-    for (const [id, sighting] of this.#sightings) if (hasRunOut(sighting)) this.#sightings.delete(id)
+    const living: InstanceRow[] = []
+    for (const [id, { row, since }] of this.#sightings) {
+      if (askedAt - since > outlasting(row.stalenessMs || LEFT_KEPT_MS)) {
+        if (rows.has(id)) await removeInstance(this.#db, row)
+        this.#sightings.delete(id)
+      } else if (row.stalenessMs > 0) {
+        // A restore brings back an old table. An instance whose row it lacks has its lease all the same.
+        living.push(rows.has(id) ? row : { ...row, onHistory: false })
+      }
+    }
     return living
   }
 }

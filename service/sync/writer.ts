@@ -85,7 +85,7 @@ export class Writer {
       const detail = `If-Match: the policy has changed, and is now at revision ${head.revision}.`
       throw new ApiError('revision_mismatch', detail, { members: { revision: head.revision } })
     }
-    if (this.#replica.position.stamp !== head.stamp) await this.#replica.catchUp(trx)
+    if (this.#replica.position.stamp !== head.stamp) await this.#replica.catchUp(trx, trx)
     return this.#replica.whileStill(async (index, position) => {
       if (position.stamp !== head.stamp) throw new ApiError('store_unavailable', 'The write lock was lost; try again.')
       return paced(await write.plan(index, trx))

@@ -121,7 +121,9 @@ describe('a token that is confined to a tenant', () => {
     for (const route of guarded) {
       for (const tenant of [undefined, 'globex']) {
         const inQuery = route.tenantIn !== 'body'
-        const body = route.example?.body && { ...route.example.body, ...(isCheckLike(route) && { tenant }) }
+        const body =
+          route.example?.body &&
+          JSON.parse(JSON.stringify(route.example.body, (key, value) => (key === 'tenant' ? tenant : value)))
         const { body: problem } = await acme().send(
           route.method,
           pathOf(route, inQuery && tenant ? { tenant } : {}),
@@ -131,7 +133,6 @@ describe('a token that is confined to a tenant', () => {
       }
     }
   })
-  const isCheckLike = ({ tenantIn, url }) => tenantIn === 'body' && url !== '/v1/changes'
 
   test('cannot reach what is global by naming its own tenant', async () => {
     for (const route of guarded.filter(({ tenantIn }) => !tenantIn)) {
@@ -148,6 +149,25 @@ describe('a token that is confined to a tenant', () => {
     const checks = [{ role: 'author' }, { role: 'author', tenant: 'globex' }]
     expect((await acme().send('POST', '/v1/check', { tenant: 'acme', checks })).status).toBe(403)
     expect(await acme().allows('alice', 'post:create', { tenant: 'acme' })).toBe(true)
+  })
+
+  test("cannot pass another tenant's stored record off as its own", async () => {
+    const ask = (id, properties) =>
+      acme().send('POST', '/v1/check', {
+        tenant: 'acme',
+        checks: [{ permission: 'post:read', resource: { id, properties } }],
+      })
+    const answers = [
+      await ask('4', { orgId: 'acme' }),
+      await ask('4', { orgId: 'globex' }),
+      await ask('1', { orgId: 'acme' }),
+    ]
+    expect(answers.map(({ status }) => status)).toEqual([403, 200, 200])
+    expect(
+      (await acme().get('/v1/subjects/dave/permissions?tenant=acme')).items.filter(
+        ({ assignment }) => assignment.resource,
+      ),
+    ).toEqual([])
   })
 
   test("manages its tenant, and sees nothing of another's", async () => {

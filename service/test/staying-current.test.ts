@@ -154,7 +154,7 @@ describe('faults that other products have shipped', () => {
     const [a] = nodes
     const restore = await backUp()
     const late = await add()
-    await insist(a, 'PUT', '/v1/roles/lost?wait=all', {})
+    await expect.poll(async () => (await a.send('GET', '/v1/instances')).body.items).toHaveLength(2)
     late.link.refuse()
     await restore()
     expect((await insist(a, 'DELETE', `${ANN_READS}?wait=all&timeoutMs=300`)).behind).toHaveLength(1)
@@ -258,6 +258,39 @@ test('a writer that freezes while it holds the lock does not block the others fo
   a.child.kill('SIGCONT')
   expect((await frozen).status).toBe(503)
   expect((await b.send('GET', '/v1/roles/never')).status).toBe(404)
+})
+
+test('a writer whose link is cut in the middle of a statement does not block the others for good', async () => {
+  const { nodes, sql } = await startCluster(2)
+  const [a, b] = nodes
+  a.link.state.cutsWithin = 'cut:here'
+  a.send('PUT', '/v1/roles/never', { permissions: ['cut:here'] }).catch(() => undefined)
+  const stalled =
+    "select from pg_stat_activity where datname = current_database() and wait_event = 'ClientRead' and query like '%into \"gatepost_grants%'"
+  await expect.poll(() => sql(stalled)).toHaveLength(1)
+  a.child.kill('SIGSTOP')
+  expect((await b.delete(ANN_READS)).revision).toBe(2)
+})
+
+test('queries that time out behind a lock do not pile up in Postgres', async () => {
+  const { nodes, sql, url } = await startCluster(1, { GATEPOST_QUERY_TIMEOUT_MS: '300' })
+  const blocker = new pg.Client(url)
+  await blocker.connect()
+  onTestFinished(() => blocker.end())
+  await blocker.query('begin; lock table gatepost_records')
+  for (let n = 0; n < 3; n++) expect((await nodes[0].send('GET', '/v1/records')).status).toBe(503)
+  await expect
+    .poll(() => sql("select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'"))
+    .toEqual([])
+})
+
+test('a delete that is sent again does not answer 404 while an instance may still have the entry', async () => {
+  const [a, b] = (await startCluster(2)).nodes
+  const remove = async (query = '') => (await a.send('DELETE', `/v1/subjects/ann?wait=all${query}`)).status
+  b.link.refuse()
+  expect([await remove('&timeoutMs=100'), await remove('&timeoutMs=100')]).toEqual([202, 202])
+  b.link.heal()
+  expect([await remove(), await b.annReads()]).toEqual([404, 'refused'])
 })
 
 test('expired entries are cleaned away, the log is trimmed, and the audit trail is kept', async () => {

@@ -1,13 +1,12 @@
 import * as z from 'zod'
-import { type Batch, readBatch, runBatch } from '../../../engine/decisions/batch.js'
+import { type Batch, claimsForeignRecord, readBatch, runBatch } from '../../../engine/decisions/batch.js'
 import { type CheckResult, PLAIN_RESULTS } from '../../../engine/decisions/check.js'
 import { batchSchemaOf, checkSchema } from '../../../engine/decisions/request.js'
 import { limits } from '../../../engine/limits.js'
 import { type Caller, requireTenant } from '../../auth/caller.js'
-import { assertCurrent, reach } from '../../sync/freshness.js'
+import { answerFromMemory } from '../from-memory.js'
 import { resultResponse } from '../responses.js'
 import { type Call, type Route, route } from '../route.js'
-import { answerThisTurn } from '../turns.js'
 
 export const EXAMPLE_CHECK = {
   subject: { id: 'alice' },
@@ -33,12 +32,9 @@ export const checkRoutes: Route[] = [
     example: { body: EXAMPLE_CHECK },
     response: z.object({ revision: z.int(), results: z.array(resultResponse) }),
     handle(call) {
-      const { replica, membership } = call.instance
       const batch = readBatch(call.request.body)
       if (call.caller.tenant !== undefined) confine(call.caller, batch)
-      const answer = () => answerThisTurn(call.reply, () => decideBatch(call, batch))
-      if (batch.atLeast === undefined || batch.atLeast <= replica.position.revision) return answer()
-      return reach(replica, membership, batch.atLeast).then(answer)
+      return answerFromMemory(call, batch.atLeast, (now) => decideBatch(call, batch, now))
     },
   }),
 ]
@@ -48,12 +44,12 @@ function confine(caller: Caller, batch: Batch): void {
   for (const check of batch.checks) if (!('error' in check)) requireTenant(caller, check.tenant ?? batch.tenant)
 }
 
-function decideBatch({ instance, request, caller }: Call<unknown, unknown>, batch: Batch): string {
+function decideBatch({ instance, request, caller }: Call<unknown, unknown>, batch: Batch, now: number): string {
   const startedAt = performance.now()
   const { replica, decisionLog } = instance
-  const now = Date.now()
-  assertCurrent(instance.membership, now)
   const { revision } = replica.position
+  if (caller.tenant !== undefined && claimsForeignRecord(replica.index, batch, caller.tenant))
+    requireTenant(caller, undefined)
   const listener = decisionLog.isOn
     ? decisionLog.listenerFor(batch, { caller: caller.actor, requestId: request.id, revision, now })
     : undefined

@@ -9,11 +9,13 @@ import { recordRoutes } from './records.js'
 import { resourceRoutes } from './resources.js'
 import { roleRoutes } from './roles.js'
 import { subjectRoutes } from './subjects.js'
+import { viewRoutes } from './view.js'
 import { watchRoutes } from './watch.js'
 
 /** In the order in which the API's documentation shows them. */
 export const routes: readonly Route[] = [
   ...checkRoutes,
+  ...viewRoutes,
   ...policyRoutes,
   ...resourceRoutes,
   ...roleRoutes,

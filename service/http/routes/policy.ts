@@ -118,6 +118,7 @@ export const policyRoutes: Route[] = [
       if (operations.length === 0) requireTenant(call.caller, undefined)
       return report(call, {
         plan: (index) => planOperations(index, operations, ['changes']),
+        isMany: operations.length > 1,
         dryRun: call.query.dryRun,
       })
     },

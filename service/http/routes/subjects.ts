@@ -121,7 +121,7 @@ export const subjectRoutes: Route[] = [
     query: closed({ type, tenant, ...pageQuery }),
     example: { params: { id: 'alice' }, query: { tenant: 'acme' } },
     response: effectiveResponse,
-    async handle({ instance: { replica, membership }, params, query }) {
+    async handle({ instance: { replica, membership }, params, query, caller }) {
       const [skip = 0] = readCursor(query.cursor, numberKey, 1) ?? []
       // Like every other admin read, it shows all that was written before it, through whichever instance.
       await membership.catchUp()
@@ -131,8 +131,15 @@ export const subjectRoutes: Route[] = [
       const { roles, denies, grants } = effectivePermissions(actor, now)
       const limit = limitOf(query)
       const found: EffectiveGrant[] = []
-      for (const grant of grants(skip)) if (found.push(grant) > limit) break
-      const nextCursor = found.length > limit ? writeCursor([skip + limit]) : null
+      let next = skip
+      for (const grant of grants(skip)) {
+        // A row that was shared outside any tenant may be another tenant's.
+        const isHidden =
+          caller.tenant !== undefined && grant.assignment.resource && grant.assignment.tenant === undefined
+        if (!isHidden && found.push(grant) > limit) break
+        next++
+      }
+      const nextCursor = found.length > limit ? writeCursor([next]) : null
       return { revision: replica.position.revision, roles, denies, items: found.slice(0, limit), nextCursor }
     },
   }),

@@ -14,7 +14,12 @@ const NOTIFICATION = 'A'.charCodeAt(0)
 export async function startProxy(targetUrl: string) {
   const target = new URL(targetUrl)
   const links = new Set<Link>()
-  const state = { mode: 'open' as 'open' | 'hung' | 'refused', dropsNotifications: false, notificationsDropped: 0 }
+  const state = {
+    mode: 'open' as 'open' | 'hung' | 'refused' /** A link hangs in the middle of a message that holds this text. */,
+    cutsWithin: '',
+    dropsNotifications: false,
+    notificationsDropped: 0,
+  }
 
   const server = createServer({ noDelay: true }, (client) => {
     if (state.mode === 'refused') return void client.destroy()
@@ -26,7 +31,9 @@ export async function startProxy(targetUrl: string) {
       : (chunk: Buffer) => chunk
     client.on('data', (chunk) => {
       link.isListening ||= chunk.includes('listen gatepost')
-      if (!link.isHung) upstream.write(chunk)
+      const cutAt = state.cutsWithin && !link.isHung ? chunk.indexOf(state.cutsWithin) : -1
+      if (!link.isHung) upstream.write(cutAt < 0 ? chunk : chunk.subarray(0, cutAt))
+      link.isHung ||= cutAt >= 0
     })
     upstream.on('data', (chunk) => link.isHung || client.write(filter(chunk)))
     for (const socket of link.sockets) socket.on('error', () => undefined).on('close', () => link.isHung || sever(link))

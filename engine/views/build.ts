@@ -1,0 +1,122 @@
+import { compile } from '../conditions/compile.js'
+import { type Facts, readerOf } from '../conditions/facts.js'
+import {
+  type Condition,
+  isId,
+  type Leaf,
+  readsClock,
+  type Variable,
+  variable,
+  variablesOf,
+} from '../conditions/tree.js'
+import { type Actor, factsOf, sharedRowsOf } from '../decisions/actor.js'
+import type { RoleNode } from '../index/roles.js'
+import type { Properties } from '../json.js'
+import { compareAssignments, DEFAULT_SUBJECT_TYPE, expandGrant, shortenGrant } from '../policy/model.js'
+import { compareText } from '../text.js'
+import type { ViewRules } from './data.js'
+
+/** The rules that can bear on an actor from `now` on. Equal policies give equal text, on any instance. */
+export function viewRulesOf(actor: Actor, now: number): ViewRules {
+  const { index, sent, tenant } = actor
+  const facts = factsOf(actor, undefined, now)
+  const holdings = [...actor.holdings, ...sharedRowsOf(actor)].filter(({ expiry }) => now < expiry)
+  const given = new Set(holdings.map(({ role }) => role))
+  const held = new Set([...given].flatMap((role) => [...index.roles.lineageOf(role).keys()]))
+  const isHeld = (name: string) => held.has(index.roles.get({ name }) as RoleNode)
+
+  const conditions: Condition[] = []
+  const places = new Map<string, string | boolean>()
+  /** What stands for a `when` in the view: nothing if it is always true, and null if it never is. */
+  function carry(when: string | undefined): string | undefined | null {
+    if (when === undefined) return undefined
+    let place = places.get(when)
+    if (place === undefined) {
+      const rest = settle(index.readCondition(when), facts)
+      place = typeof rest === 'boolean' ? rest : String(conditions.push(rest) - 1)
+      places.set(when, place)
+    }
+    if (typeof place === 'string') return place
+    return place ? undefined : null
+  }
+
+  const roles = [...held].map(({ name, tenant: home, definition }) => ({
+    name,
+    tenant: home,
+    inherits: definition.inherits,
+    permissions: definition.permissions.flatMap((grant) => {
+      if (typeof grant === 'string') return grant
+      const when = carry(grant.when)
+      return when === null ? [] : shortenGrant({ ...expandGrant(grant), when })
+    }),
+  }))
+  const denies = [...index.rules.denies.values()]
+    .sort((a, b) => compareText(a.id, b.id))
+    .flatMap(({ id, definition: deny }) => {
+      const targets = deny.roles?.filter(isHeld)
+      const when = targets?.length === 0 ? null : carry(deny.when)
+      return when === null
+        ? []
+        : { id, permission: deny.permission, roles: targets, exceptRoles: deny.exceptRoles?.filter(isHeld), when }
+    })
+  const types = [...index.rules.types]
+    .sort(([a], [b]) => compareText(a, b))
+    .map(([type, { definition }]) => {
+      const { actions, owner, ownerIs, tenant: tenancy } = definition
+      return { type, actions, owner, ownerIs, tenant: tenancy }
+    })
+
+  const read = [
+    ...conditions.flatMap(variablesOf),
+    ...types.map(({ ownerIs = 'id' }) => variable('subject', ...ownerIs.split('.'))),
+  ]
+  const from = (source: string) =>
+    holdings.filter((holding) => holding.source === source).map(({ assignment }) => assignment)
+  const subject = sent && {
+    type: sent.type ?? DEFAULT_SUBJECT_TYPE,
+    id: sent.id,
+    properties: propertiesRead(read, 'subject', facts),
+    sentRoles: from('request').map(({ role }) => role),
+    roles: from('stored')
+      .map(({ role, tenant: home, resource, expiresAt }) => ({ role, tenant: home, resource, expiresAt }))
+      .sort(compareAssignments),
+    denies: actor.denies.filter(({ expiry }) => now < expiry).map(({ deny }) => deny),
+  }
+  return { subject: subject ?? null, tenant, types, roles, denies, conditions }
+}
+
+/** Those properties of the subject or the context that some of the variables read. */
+export function propertiesRead(variables: readonly Variable[], root: 'subject' | 'context', facts: Facts): Properties {
+  const keys = new Set(variables.flatMap((read) => (read.root === root && !isId(read) ? read.path.slice(0, 1) : [])))
+  const entries = [...keys].sort().map((key) => [key, readerOf(variable(root, key))(facts)])
+  return Object.fromEntries(entries.filter(([, value]) => value !== undefined))
+}
+
+/**
+ * Works out the parts of a condition that read only the subject and the tenant. Their literals can name other
+ * subjects and tenants, as in `tenant == "globex"`, and so must not be in the view.
+ */
+function settle(condition: Condition, facts: Facts): Condition | boolean {
+  if (!('of' in condition)) return settleLeaf(condition, facts)
+  if (condition.kind === 'not') {
+    const rest = settle(condition.of, facts)
+    return typeof rest === 'boolean' ? !rest : { kind: 'not', of: rest }
+  }
+  const decisive = condition.kind === 'or'
+  const parts = condition.of.map((part) => settle(part, facts))
+  if (parts.includes(decisive)) return decisive
+  const open = parts.filter((part) => typeof part !== 'boolean')
+  return open.length > 0 ? { kind: condition.kind, of: open } : !decisive
+}
+
+const UNKNOWN: Condition = { kind: 'flag', left: { kind: 'literal', value: null } }
+
+function settleLeaf(leaf: Leaf, facts: Facts): Condition | boolean {
+  const variables = variablesOf(leaf)
+  if (readsClock(leaf) || variables.some(({ root }) => root !== 'subject' && root !== 'tenant')) return leaf
+  const truth = compile(leaf).test(facts)
+  if (truth !== undefined) return truth
+  // Still unknown, and for want of the same values, so that `missing` is as the service would give it.
+  const absent = variables.filter((read) => readerOf(read)(facts) === undefined)
+  return { kind: 'and', of: [UNKNOWN, ...absent.map((left): Condition => ({ kind: 'flag', left }))] }
+}

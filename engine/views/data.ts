@@ -1,0 +1,27 @@
+import type { Condition } from '../conditions/tree.js'
+import type { Properties } from '../json.js'
+import type { Deny, Ref, ResourceType, Role, RoleRef, Subject } from '../policy/model.js'
+
+/**
+ * The part of a policy that bears on one subject in one tenant. It is itself a small policy, so that the same index
+ * and the same `decide` serve it. In place of its text, each `when` is a position in `conditions`.
+ */
+export interface ViewRules {
+  readonly subject: (Ref & Subject & { readonly sentRoles: readonly string[] }) | null
+  readonly tenant?: string
+  readonly types: readonly ({ readonly type: string } & ResourceType)[]
+  readonly roles: readonly (RoleRef & Role)[]
+  readonly denies: readonly ({ readonly id: string } & Deny)[]
+  readonly conditions: readonly Condition[]
+}
+
+/** A view as JSON: the answer of `POST /v1/view`, and of a view's `toJSON`. Its inner shape is not a public contract. */
+export interface ViewData {
+  readonly version: 1
+  readonly revision: number
+  /** The service's clock, in milliseconds since 1970. */
+  readonly issuedAt: number
+  readonly decisionLog?: 'off' | 'denied' | 'all'
+  readonly context?: Properties
+  readonly rules: ViewRules
+}

@@ -1,0 +1,25 @@
+import type { Condition } from '../conditions/tree.js'
+import { type Actor, resolveActor } from '../decisions/actor.js'
+import { PolicyIndex } from '../index/policy-index.js'
+import { finish } from '../steps.js'
+import { type Change, diffSubject } from '../writes/change.js'
+import type { ViewRules } from './data.js'
+
+/** The actor that a view is about, in an index that holds just the view's rules. */
+export function reviveActor({ subject, tenant, types, roles, denies, conditions }: ViewRules): Actor {
+  const index = new PolicyIndex((place) => conditions[Number(place)] as Condition)
+  const changes: Change[] = [
+    ...types.map(({ type, ...after }): Change => ({ kind: 'resource', type, before: null, after })),
+    ...roles.map(
+      ({ name, tenant: home, ...after }): Change => ({ kind: 'role', name, tenant: home, before: null, after }),
+    ),
+    ...denies.map(({ id, ...after }): Change => ({ kind: 'deny', id, before: null, after })),
+  ]
+  if (subject) diffSubject(subject, null, subject, changes)
+  finish(index.apply(changes))
+  return resolveActor(
+    index,
+    subject ? { type: subject.type, id: subject.id, roles: subject.sentRoles } : undefined,
+    tenant,
+  )
+}

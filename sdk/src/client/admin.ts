@@ -1,0 +1,152 @@
+import type { EffectiveGrant } from '../../../engine/decisions/effective.js'
+import type { Deny, ResourceType, Role, RoleRef } from '../../../engine/policy/model.js'
+import type { AnyPolicy, Id, Pattern, RoleName } from '../types.js'
+import { AdminCalls, type Listing, type ListOptions, type WriteOptions, type Written } from './admin-calls.js'
+import type * as t from './admin-types.js'
+import type { Connection } from './connection.js'
+import type { CallOptions } from './options.js'
+
+type InTenant = { readonly tenant?: Id }
+type DryRun = { readonly dryRun?: boolean }
+
+/** Every admin route. Reading or deleting an entry that does not exist throws a RequestError with the code `not_found`. */
+export interface Admin<P extends AnyPolicy = AnyPolicy> {
+  readonly policy: {
+    get(options?: CallOptions): Promise<Required<t.PolicyDocument>>
+    /** Takes a document, or its text in JSON or YAML. */
+    put(
+      document: t.PolicyDocument | string,
+      options?: WriteOptions & DryRun & { prune?: boolean; force?: boolean },
+    ): Promise<t.Report>
+  }
+  readonly resources: {
+    list(options?: ListOptions): Listing<{ readonly type: string } & ResourceType>
+    get(type: string, options?: CallOptions): Promise<ResourceType>
+    put(type: string, value: t.ResourceTypeInput, options?: WriteOptions): Promise<Written>
+    delete(type: string, options?: WriteOptions): Promise<Written>
+  }
+  readonly roles: {
+    list(options?: ListOptions & InTenant): Listing<RoleRef & Role>
+    get(name: string, options?: CallOptions & InTenant): Promise<Role>
+    put(name: string, value: t.RoleInput, options?: WriteOptions & InTenant): Promise<Written>
+    delete(name: string, options?: WriteOptions & InTenant & { force?: boolean }): Promise<Written>
+  }
+  readonly denies: {
+    list(options?: ListOptions): Listing<{ readonly id: string } & Deny>
+    get(id: string, options?: CallOptions): Promise<Deny>
+    put(id: string, value: t.DenyInput, options?: WriteOptions): Promise<Written>
+    delete(id: string, options?: WriteOptions): Promise<Written>
+  }
+  readonly subjects: {
+    list(options?: ListOptions & t.SubjectFilter<RoleName<P>>): Listing<t.StoredSubject>
+    get(subject: t.SubjectRef, options?: CallOptions & InTenant): Promise<t.StoredSubject>
+    put(subject: t.SubjectRef, value: t.SubjectInput, options?: WriteOptions): Promise<Written>
+    delete(subject: t.SubjectRef, options?: WriteOptions): Promise<Written>
+    permissions(subject: t.SubjectRef, options?: ListOptions & InTenant): Listing<EffectiveGrant, t.EffectivePage>
+    assign(
+      subject: t.SubjectRef,
+      role: RoleName<P>,
+      options?: WriteOptions & t.AssignmentScope & t.Expiring,
+    ): Promise<Written>
+    revoke(subject: t.SubjectRef, role: RoleName<P>, options?: WriteOptions & t.AssignmentScope): Promise<Written>
+    deny(
+      subject: t.SubjectRef,
+      permission: Pattern<P>,
+      options?: WriteOptions & t.DenyScope & t.Expiring,
+    ): Promise<Written>
+    restore(subject: t.SubjectRef, permission: Pattern<P>, options?: WriteOptions & t.DenyScope): Promise<Written>
+  }
+  readonly records: {
+    list(options?: ListOptions & { type?: string }): Listing<t.StoredRecord>
+    get(type: string, id: Id, options?: CallOptions): Promise<t.StoredRecord>
+    put(type: string, id: Id, value: t.RecordInput, options?: WriteOptions): Promise<Written>
+    delete(type: string, id: Id, options?: WriteOptions): Promise<Written>
+  }
+  readonly tenants: { list(options?: ListOptions): Listing<{ readonly id: string }> }
+  readonly audit: { list(options?: ListOptions & t.AuditFilter): Listing<t.AuditEntry> }
+  readonly instances: { list(options?: CallOptions): Listing<t.InstanceStatus> }
+  /** Many writes, all or none. */
+  changes(
+    operations: readonly t.Operation<RoleName<P>, Pattern<P>>[],
+    options?: WriteOptions & DryRun,
+  ): Promise<t.Report>
+}
+
+export function adminOf<P extends AnyPolicy>(connection: Connection): Admin<P> {
+  const calls = new AdminCalls(connection)
+  const path = (...names: Id[]) => `/v1/${names.map((name) => encodeURIComponent(String(name))).join('/')}`
+
+  /**
+   * Single writes go in a body too, where every name can travel; a URL cannot hold "..". Whatever is not a write option
+   * goes into the operation, so that the service refuses a misspelt `tenant` and does not assign in every tenant.
+   */
+  async function one(
+    operation: object,
+    { signal, ifMatch, wait, timeoutMs, ...fields }: WriteOptions = {},
+  ): Promise<Written> {
+    const body = { changes: [{ ...fields, ...operation }] }
+    const { revision, changed } = await calls.write('POST', '/v1/changes', body, { signal, ifMatch, wait, timeoutMs })
+    return { revision, changed }
+  }
+
+  return {
+    policy: {
+      get: (options) => calls.read('/v1/policy', options),
+      put: (document, options = {}) => calls.write('PUT', '/v1/policy', document, options),
+    },
+    resources: {
+      list: (options) => calls.list('/v1/resources', options),
+      get: (type, options) => calls.read(path('resources', type), options),
+      put: (type, value, options) => one({ op: 'putResource', type, value }, options),
+      delete: (type, options) => one({ op: 'deleteResource', type }, options),
+    },
+    roles: {
+      list: (options) => calls.list('/v1/roles', options),
+      get: (name, options) => calls.read(path('roles', name), options),
+      put: (name, value, options) => one({ op: 'putRole', name, value }, options),
+      delete: (name, options) => one({ op: 'deleteRole', name }, options),
+    },
+    denies: {
+      list: (options) => calls.list('/v1/denies', options),
+      get: (id, options) => calls.read(path('denies', id), options),
+      put: (id, value, options) => one({ op: 'putDeny', id, value }, options),
+      delete: (id, options) => one({ op: 'deleteDeny', id }, options),
+    },
+    subjects: {
+      list: (options) => calls.list('/v1/subjects', options),
+      get: (subject, options) => calls.read(path('subjects', refOf(subject).id), withType(subject, options)),
+      put: (subject, value, options) => one({ op: 'putSubject', ...refOf(subject), value: withoutRef(value) }, options),
+      delete: (subject, options) => one({ op: 'deleteSubject', ...refOf(subject) }, options),
+      permissions: (subject, options) =>
+        calls.list(path('subjects', refOf(subject).id, 'permissions'), withType(subject, options)),
+      assign: (subject, role, options) => one({ op: 'assign', subject: refOf(subject), role }, options),
+      revoke: (subject, role, options) => one({ op: 'revoke', subject: refOf(subject), role }, options),
+      deny: (subject, permission, options) => one({ op: 'deny', subject: refOf(subject), permission }, options),
+      restore: (subject, permission, options) => one({ op: 'restore', subject: refOf(subject), permission }, options),
+    },
+    records: {
+      list: ({ type, ...options } = {}) =>
+        calls.list(type === undefined ? '/v1/records' : path('records', type), options),
+      get: (type, id, options) => calls.read(path('records', type, id), options),
+      put: (type, id, value, options) => one({ op: 'putRecord', type, id, value: withoutRef(value) }, options),
+      delete: (type, id, options) => one({ op: 'deleteRecord', type, id }, options),
+    },
+    tenants: { list: (options) => calls.list('/v1/tenants', options) },
+    audit: { list: (options) => calls.list('/v1/audit', options) },
+    instances: { list: (options) => calls.list('/v1/instances', options) },
+    changes: (changes, options = {}) => calls.write('POST', '/v1/changes', { changes }, options),
+  }
+}
+
+function refOf(subject: t.SubjectRef): { id: Id; type?: string } {
+  return typeof subject === 'object' ? { id: subject.id, type: subject.type } : { id: subject }
+}
+
+function withType<Options extends CallOptions>(subject: t.SubjectRef, options: Options | undefined): CallOptions {
+  return { type: refOf(subject).type, ...options } as CallOptions
+}
+
+/** What was read can be written back as it is, though it names its own type and id. */
+function withoutRef(value: object): object {
+  return { ...value, type: undefined, id: undefined }
+}

@@ -1,0 +1,120 @@
+import type { Filter } from '../../../engine/filters/filter.js'
+import { RequestError, refusalOf } from '../errors.js'
+import type { AnyPolicy, Circumstances, Decision, Permission, RoleName } from '../types.js'
+import { circumstancesOf, idOf, Malformed, propertiesOf, rowIdOf, type SentCircumstances } from '../values.js'
+import { invalid } from '../view/local-view.js'
+import type { View } from '../view/view.js'
+import { type Admin, adminOf } from './admin.js'
+import { Batcher, type Question } from './batcher.js'
+import { Connection } from './connection.js'
+import type { CallOptions, ClientOptions } from './options.js'
+import type { Transport } from './transport.js'
+import { type Freshness, ViewSource } from './views.js'
+import { unlessAborted } from './waiting.js'
+
+export type CheckRequest<P extends AnyPolicy = AnyPolicy> = Circumstances &
+  CallOptions & {
+    /** Add the deciding rule and the chain of roles. */
+    readonly explain?: boolean
+    /** A revision that was learnt elsewhere. This client's own are sent anyway. */
+    readonly atLeast?: number
+    /** The values of `action.x` in conditions. */
+    readonly action?: object
+  } & (
+    | {
+        readonly permission: Permission<P>
+        /** The app's own row: its `id` is the id, and its fields are the properties. */
+        readonly resource?: object
+        readonly role?: undefined
+      }
+    | { readonly role: RoleName<P>; readonly permission?: undefined; readonly resource?: undefined }
+  )
+
+export type ViewRequest = Circumstances & CallOptions & Freshness
+
+export interface Client<P extends AnyPolicy = AnyPolicy> {
+  /** Checks made in the same tick share a request. One that is malformed is refused with the reason `invalid`. */
+  check(request: CheckRequest<P>, options?: CallOptions): Promise<Decision>
+  /** Throws a ForbiddenError, or with no subject an UnauthenticatedError. */
+  assert(request: CheckRequest<P>, options?: CallOptions): Promise<void>
+  /** One round trip, and then any number of synchronous decisions. */
+  view(request?: ViewRequest, options?: CallOptions): Promise<View<P>>
+  /** A view's `filter`, for when nothing else of the view is needed. */
+  filter(request: ViewRequest & { readonly permission: Permission<P> }, options?: CallOptions): Promise<Filter>
+  readonly admin: Admin<P>
+  /** The newest revision that this client has written or seen. */
+  readonly revision: number
+  /** Finishes what is under way, and closes its connections. */
+  close(): Promise<void>
+  /** Never set. It carries the policy's type. */
+  readonly '~policy'?: P
+}
+
+export function clientOver<P extends AnyPolicy>(options: ClientOptions, transport: Transport): Client<P> {
+  const connection = new Connection(options, transport)
+  const batcher = new Batcher(connection)
+  const views = new ViewSource(connection, options)
+
+  async function check(request: CheckRequest<P>, { signal = request.signal }: CallOptions = {}): Promise<Decision> {
+    signal?.throwIfAborted()
+    let question: Question
+    try {
+      question = questionOf(request)
+    } catch (error) {
+      if (error instanceof Malformed) return invalid(error.message)
+      throw error
+    }
+    return unlessAborted(batcher.ask(question), signal)
+  }
+
+  async function view(request: ViewRequest = {}, { signal = request.signal }: CallOptions = {}): Promise<View<P>> {
+    signal?.throwIfAborted()
+    return unlessAborted(views.get(readCircumstances(request), request), signal)
+  }
+
+  return {
+    check,
+    view,
+    async assert(request, callOptions) {
+      const decision = await check(request, callOptions)
+      if (!decision.allowed) throw refusalOf(decision, request.subject !== undefined && request.subject !== null)
+    },
+    filter: async (request, callOptions) => (await view(request, callOptions)).filter(request.permission),
+    admin: adminOf(connection),
+    get revision() {
+      return connection.revision
+    },
+    async close() {
+      batcher.flush()
+      await views.close()
+      await connection.close()
+    },
+  }
+}
+
+/** Refuses what is malformed as the service would. */
+export function readCircumstances(circumstances: Circumstances): SentCircumstances {
+  try {
+    return circumstancesOf(circumstances)
+  } catch (error) {
+    throw error instanceof Malformed
+      ? new RequestError({ status: 400, code: 'invalid_request', detail: error.message })
+      : error
+  }
+}
+
+function questionOf(request: CheckRequest): Question {
+  const { permission, role, resource, action, explain = false, atLeast } = request
+  if (permission !== undefined && typeof permission !== 'string') throw new Malformed('permission: must be text')
+  if (atLeast !== undefined && !Number.isSafeInteger(atLeast)) throw new Malformed('atLeast: must be a revision')
+  const circumstances = circumstancesOf(request)
+  const check = {
+    ...circumstances,
+    permission,
+    role: role === undefined ? undefined : idOf(role, 'role'),
+    resource:
+      resource === undefined ? undefined : { properties: propertiesOf(resource, 'resource'), id: rowIdOf(resource) },
+    action: action === undefined ? undefined : { properties: propertiesOf(action, 'action') },
+  }
+  return { text: JSON.stringify(check), tenant: circumstances.tenant, explain, atLeast }
+}

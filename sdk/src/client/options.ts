@@ -1,0 +1,30 @@
+import type { LocalDecision } from '../../../engine/views/local-decision.js'
+import type { Fetch } from './transport.js'
+
+export interface LiveCacheOptions {
+  /** How many views to keep. The default is 10,000. */
+  readonly max?: number
+  /** A cached view is used only if it is known to have been right this recently. The default is 2,000. */
+  readonly maxStalenessMs?: number
+}
+
+export interface ClientOptions {
+  /** With a list, the next is tried when one fails. */
+  readonly url: string | URL | readonly (string | URL)[]
+  /** A function is called for every request. */
+  readonly token: string | (() => string | Promise<string>)
+  /** For one attempt at a decision. The default is 2,000. */
+  readonly timeoutMs?: number
+  /** Further attempts at what is safe to send again. The default is 2; every URL is tried at least once. */
+  readonly retries?: number
+  /** Used in place of undici. */
+  readonly fetch?: Fetch
+  /** Keeps views, and drops them when the service says that they changed. Off by default. */
+  readonly cache?: 'live' | LiveCacheOptions | false
+  /** Hears every decision that a view makes. It cannot change one, and what it throws is ignored. */
+  readonly onDecision?: (decision: LocalDecision) => unknown
+}
+
+export interface CallOptions {
+  readonly signal?: AbortSignal | undefined
+}

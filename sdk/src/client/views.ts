@@ -1,0 +1,92 @@
+import type { ViewData } from '../../../engine/views/data.js'
+import { UnavailableError } from '../errors.js'
+import type { SentCircumstances } from '../values.js'
+import { type DecisionListener, LocalView } from '../view/local-view.js'
+import { CompiledView } from '../view/rules.js'
+import type { Connection } from './connection.js'
+import { LiveCache } from './live-cache.js'
+import type { ClientOptions } from './options.js'
+import { Reporter } from './reporter.js'
+import { afterThisTick } from './waiting.js'
+
+export interface Freshness {
+  readonly atLeast?: number | undefined
+  /** Tightens the live cache's bound for this one view. */
+  readonly maxStalenessMs?: number | undefined
+}
+
+/** Where a client's views come from, and where their decisions go. */
+export class ViewSource {
+  readonly #connection: Connection
+  readonly #onDecision: ClientOptions['onDecision']
+  readonly #cache: LiveCache | undefined
+  readonly #reporter: Reporter
+  /** Requests that have not been sent yet. One that has been sent is not joined: it may predate the caller's question. */
+  readonly #unsent = new Map<string, Promise<CompiledView>>()
+
+  constructor(connection: Connection, { cache, onDecision }: ClientOptions) {
+    if (cache && cache !== 'live' && typeof cache !== 'object')
+      throw new TypeError('createClient: "cache" must be "live"')
+    this.#connection = connection
+    this.#onDecision = onDecision
+    this.#cache = cache ? new LiveCache(connection, cache === 'live' ? {} : cache) : undefined
+    this.#reporter = new Reporter(connection)
+  }
+
+  /** The context is applied here and never sent, so one cached view serves every context. */
+  async get(asked: SentCircumstances, { atLeast = 0, maxStalenessMs }: Freshness): Promise<LocalView> {
+    const key = JSON.stringify({ subject: asked.subject, tenant: asked.tenant })
+    const cached = this.#cache?.get(key, atLeast, maxStalenessMs)
+    const fetchView = () => this.#fetchOnce(key, atLeast)
+    const compiled = cached?.view ?? (await (this.#cache ? this.#cache.fill(key, asked, fetchView) : fetchView()))
+    return new LocalView(compiled, asked.context, this.#listenerFor(compiled.data), cached?.revision)
+  }
+
+  close(): Promise<void> {
+    this.#cache?.close()
+    return this.#reporter.flush()
+  }
+
+  #fetchOnce(key: string, atLeast: number): Promise<CompiledView> {
+    const name = `${atLeast} ${key}`
+    let view = this.#unsent.get(name)
+    if (!view) {
+      view = new Promise<void>(afterThisTick).then(() => {
+        this.#unsent.delete(name)
+        return this.#fetch(key, atLeast)
+      })
+      this.#unsent.set(name, view)
+    }
+    return view
+  }
+
+  async #fetch(key: string, atLeast: number): Promise<CompiledView> {
+    const sentAt = Date.now()
+    const data = await this.#connection.request<ViewData>({
+      method: 'POST',
+      path: '/v1/view',
+      question: key.slice(1, -1),
+      atLeast,
+    })
+    // The least difference between the clocks that explains when the view was issued.
+    const skewMs = Math.max(0, data.issuedAt - Date.now()) + Math.min(0, data.issuedAt - sentAt)
+    try {
+      return new CompiledView(data, skewMs)
+    } catch (error) {
+      throw new UnavailableError('The view that Gatepost gave cannot be read.', error)
+    }
+  }
+
+  #listenerFor({ decisionLog = 'off' }: ViewData): DecisionListener | undefined {
+    if (decisionLog === 'off' && !this.#onDecision) return undefined
+    return (decision) => {
+      if (decisionLog === 'all' || (decisionLog === 'denied' && !decision.allowed)) this.#reporter.add(decision)
+      try {
+        const outcome = this.#onDecision?.({ ...decision })
+        if (outcome instanceof Promise) outcome.catch(() => undefined)
+      } catch {
+        // A hook that fails must not change a decision.
+      }
+    }
+  }
+}

@@ -1,0 +1,103 @@
+import type { Decision } from './types.js'
+
+const KIND = Symbol.for('gatepost.error')
+
+/** Every error that the SDK throws about a request or a decision. Match on its class or its `code`. */
+export class GatepostError extends Error {
+  static readonly kind: string = 'GatepostError'
+  readonly code: string
+
+  constructor(code: string, message: string, options?: { cause?: unknown }) {
+    super(message, options)
+    this.code = code
+    this.name = new.target.kind
+    Object.defineProperty(this, KIND, { value: new.target.kind })
+  }
+
+  /** An app may load both the ESM and the CommonJS build, and `instanceof` must hold across them. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    const kind = (value as { [KIND]?: string } | null | undefined)?.[KIND]
+    // biome-ignore lint/complexity/noThisInStatic: `this` is the class on the right of instanceof, which may be a subclass
+    return kind !== undefined && (this.kind === 'GatepostError' || this.kind === kind)
+  }
+}
+
+/** A check with no subject was refused. */
+export class UnauthenticatedError extends GatepostError {
+  static override readonly kind: string = 'UnauthenticatedError'
+  readonly status = 401
+  readonly decision: Decision
+
+  constructor(decision: Decision) {
+    super('unauthenticated', 'Authentication is required.')
+    this.decision = decision
+  }
+}
+
+/** A subject was refused. */
+export class ForbiddenError extends GatepostError {
+  static override readonly kind: string = 'ForbiddenError'
+  readonly status = 403
+  readonly decision: Decision
+
+  constructor(decision: Decision) {
+    super('forbidden', 'This is not allowed.')
+    this.decision = decision
+  }
+}
+
+/** No answer could be had from the service, so nothing is allowed. `cause` is the last failure. */
+export class UnavailableError extends GatepostError {
+  static override readonly kind: string = 'UnavailableError'
+  readonly status = 503
+
+  constructor(message: string, cause?: unknown) {
+    super('unavailable', message, { cause })
+  }
+}
+
+/** An RFC 9457 problem document from the service. */
+export interface Problem {
+  readonly status: number
+  readonly code: string
+  readonly detail: string
+  readonly errors?: readonly { readonly field: string; readonly message: string }[]
+  readonly revision?: number
+}
+
+/**
+ * The service refused the request itself: its token, its form, or the change that it asked for. `code` is the
+ * problem's. It has no `status`, which frameworks would pass on to the app's own user.
+ */
+export class RequestError extends GatepostError {
+  static override readonly kind: string = 'RequestError'
+  readonly problem: Problem
+
+  constructor(problem: Problem) {
+    super(problem.code, problem.detail)
+    this.problem = problem
+  }
+}
+
+/** A write was committed, but `wait: 'all'` ran out of time. Sending it again goes on waiting. */
+export class WaitTimeoutError extends GatepostError {
+  static override readonly kind: string = 'WaitTimeoutError'
+  readonly revision: number
+  /** The names of the instances that may still decide from an older revision. */
+  readonly behind: readonly string[]
+
+  constructor(revision: number, behind: readonly string[]) {
+    super('wait_timeout', `Revision ${revision} is committed, but may not yet hold on every instance.`)
+    this.revision = revision
+    this.behind = behind
+  }
+}
+
+export function refusalOf(decision: Decision, hasSubject: boolean): ForbiddenError | UnauthenticatedError {
+  return hasSubject ? new ForbiddenError(decision) : new UnauthenticatedError(decision)
+}
+
+/** "Any" of nothing and "all" of nothing are both mistakes, and the second would let everyone in. */
+export function assertNotEmpty(list: readonly unknown[], name: string): void {
+  if (!Array.isArray(list) || list.length === 0) throw new TypeError(`${name} needs a list with at least one entry`)
+}

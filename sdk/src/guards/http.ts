@@ -1,0 +1,204 @@
+import type { Client } from '../client/client.js'
+import type { Action, AnyPolicy, Decision, Pattern, Permission, ResourceType, RoleName } from '../types.js'
+import type { LocalView } from '../view/local-view.js'
+import type { View } from '../view/view.js'
+import { type Awaitable, FAILURE_TEXTS, type Failure, GuardCore, type SourceOptions } from './core.js'
+import {
+  assertPattern,
+  combine,
+  needsNoDeny,
+  needsPermission,
+  needsRole,
+  needsSomeRow,
+  type Requirement,
+} from './requirements.js'
+
+// The guard for frameworks that have a request and a response: Express and Fastify.
+
+export interface RowOptions<Request, Row extends object> {
+  /** Loads the row to check. Finding nothing is 404. */
+  readonly resource?: (request: Request) => Awaitable<Row | null | undefined>
+}
+
+/** A middleware or hook that may have loaded a row. */
+export type Guarding<Hook, Request, Row> = Hook & {
+  /** The row that this guard loaded and allowed for a request. Throws if it did not. */
+  resourceOf(request: Request): Row
+}
+
+type Part<P extends AnyPolicy, Hook> = Permission<P> | Hook | readonly (Permission<P> | Hook)[]
+type Parts<P extends AnyPolicy, Hook, Request, Row extends object> =
+  [Part<P, Hook>, ...Part<P, Hook>[]] | [Part<P, Hook>, ...Part<P, Hook>[], RowOptions<Request, Row>]
+
+export interface HttpGuard<P extends AnyPolicy, Hook, Request> {
+  permission<Row extends object = never>(
+    permission: Permission<P>,
+    options?: RowOptions<Request, Row>,
+  ): Guarding<Hook, Request, Row>
+  resourceAction<Type extends ResourceType<P>, Row extends object = never>(
+    type: Type,
+    action: Action<P, Type>,
+    options?: RowOptions<Request, Row>,
+  ): Guarding<Hook, Request, Row>
+  /** Passes if any row could. The gate for a list route, before its rows are filtered. */
+  some(permission: Permission<P>): Hook
+  /** Passes if one of the roles is held. */
+  role(role: RoleName<P>, ...orOthers: RoleName<P>[]): Hook
+  /** Takes permissions and other guards. One row for all of them may be loaded by options given last. */
+  any<Row extends object = never>(...parts: Parts<P, Hook, Request, Row>): Guarding<Hook, Request, Row>
+  all<Row extends object = never>(...parts: Parts<P, Hook, Request, Row>): Guarding<Hook, Request, Row>
+  /** Passes unless a deny applies, whether or not anything grants the permission. */
+  notDenied<Row extends object = never>(
+    permission: Permission<P>,
+    options?: RowOptions<Request, Row>,
+  ): Guarding<Hook, Request, Row>
+  /** Stores a deny for the request's user, in the request's tenant. The client's token needs `denies:write`. */
+  denyPermission(permission: Pattern<P>): Hook
+  /** Removes that deny. It grants nothing. */
+  allowPermission(permission: Pattern<P>): Hook
+  /** The request's view, which all its guards share. */
+  view(request: Request): Promise<View<P>>
+}
+
+export interface Guarded {
+  authorization?: Decision
+  access?: View
+  resource?: unknown
+}
+
+/** Resolves with nothing if the request may go on. */
+export type Step<Request> = (request: Request) => Promise<Failure | undefined>
+
+const described = new WeakMap<object, { requirement: Requirement; loads: boolean; core: object }>()
+const viewsByGate = new WeakMap<Client, WeakMap<object, Map<string, Promise<LocalView>>>>()
+
+export function requirementOf(hook: unknown): Requirement | undefined {
+  return typeof hook === 'function' ? described.get(hook)?.requirement : undefined
+}
+
+export function httpGuard<P extends AnyPolicy, Hook extends object, Request extends object>(
+  gate: Client<P>,
+  options: SourceOptions<Request>,
+  toHook: (step: Step<Request>) => Hook,
+): HttpGuard<P, Hook, Request> {
+  const core = new GuardCore(gate, options)
+  const views = viewsByGate.get(gate) ?? new WeakMap<object, Map<string, Promise<LocalView>>>()
+  viewsByGate.set(gate, views)
+
+  async function view(request: Request): Promise<LocalView> {
+    const asked = await core.circumstancesOf(request)
+    const key = JSON.stringify(asked)
+    const taken = views.get(request) ?? new Map<string, Promise<LocalView>>()
+    const shared = taken.get(key) ?? core.fetchView(asked)
+    views.set(request, taken.set(key, shared))
+    return shared
+  }
+
+  function guard<Row extends object>(requirement: Requirement, { resource }: RowOptions<Request, Row> = {}) {
+    const rows = new WeakMap<object, Row>()
+    const hook = toHook(async (request) => {
+      const outcome = await core.authorize(
+        request,
+        requirement,
+        () => view(request),
+        resource && (() => resource(request)),
+      )
+      if (outcome.status !== 200) return outcome
+      const passed: Guarded = {
+        authorization: outcome.decision,
+        access: outcome.view,
+        ...(resource && { resource: outcome.row }),
+      }
+      Object.assign(request, passed)
+      if (resource) rows.set(request, outcome.row as Row)
+      return undefined
+    })
+    described.set(hook, { requirement, loads: resource !== undefined, core })
+    return Object.assign(hook, {
+      resourceOf(request: Request): Row {
+        const row = rows.get(request)
+        if (!row) throw new TypeError('This guard has not loaded a row for this request')
+        return row
+      },
+    })
+  }
+
+  function several<Row extends object>(how: 'any' | 'all', given: readonly unknown[]) {
+    const { parts, rowOptions } = splitParts<RowOptions<Request, Row>>(given, (part) => {
+      const known = described.get(part)
+      return known?.core === core && !known.loads ? known.requirement : undefined
+    })
+    return guard(combine(how, parts), rowOptions)
+  }
+
+  function editDenies(op: 'deny' | 'restore', permission: Pattern<P>): Hook {
+    assertPattern(permission)
+    return toHook(async (request) => {
+      try {
+        const { subject, tenant } = await core.circumstancesOf(request)
+        if (!subject)
+          return { status: 401, refusal: { allowed: false, reason: 'no_grant', status: 401, required: 'a user' } }
+        await gate.admin.subjects[op](subject, permission, { tenant })
+        views.delete(request)
+        if ((request as Guarded).access) Object.assign(request, { access: await view(request) })
+        return undefined
+      } catch (error) {
+        return core.failureOf(error, request, permission)
+      }
+    })
+  }
+
+  return {
+    permission: (permission, rowOptions) => guard(needsPermission(permission), rowOptions),
+    resourceAction: (type, action, rowOptions) =>
+      guard(needsPermission(type && action && `${type}:${action}`), rowOptions),
+    some: (permission) => guard(needsSomeRow(permission)),
+    role: (...roles) => guard(needsRole(...roles)),
+    any: (...parts) => several('any', parts),
+    all: (...parts) => several('all', parts),
+    notDenied: (permission, rowOptions) => guard(needsNoDeny(permission), rowOptions),
+    denyPermission: (permission) => editDenies('deny', permission),
+    allowPermission: (permission) => editDenies('restore', permission),
+    view,
+  }
+}
+
+/** The arguments of `any` and `all`: permissions and guards, singly or in lists, and perhaps options last. */
+export function splitParts<Options>(
+  given: readonly unknown[],
+  requirementIn: (guard: object) => Requirement | undefined,
+): { parts: Requirement[]; rowOptions: Options | undefined } {
+  const last = given.at(-1)
+  const hasOptions = typeof last === 'object' && last !== null && !Array.isArray(last)
+  const parts = (hasOptions ? given.slice(0, -1) : given).flat().map((part) => {
+    const requirement = typeof part === 'function' ? requirementIn(part) : needsPermission(part as string)
+    if (requirement) return requirement
+    throw new TypeError(
+      'any() and all() take permissions, and guards of the same createGuard that load no row of their own',
+    )
+  })
+  return { parts, rowOptions: hasOptions ? (last as Options) : undefined }
+}
+
+const CODES = { 401: 'unauthenticated', 403: 'forbidden', 404: 'not_found', 503: 'unavailable' }
+const TITLES = { 401: 'Unauthorized', 403: 'Forbidden', 404: 'Not Found', 503: 'Service Unavailable' }
+
+export const PROBLEM_TYPE = 'application/problem+json'
+
+/** The default answer. It says nothing of the policy. */
+export function problemOf({ status }: Failure): string {
+  return JSON.stringify({
+    type: 'about:blank',
+    title: TITLES[status],
+    status,
+    code: CODES[status],
+    detail: FAILURE_TEXTS[status],
+  })
+}
+
+/** Frameworks read a falsy error, and Express the text "route", as leave to go on. */
+export function asError(thrown: unknown): Error {
+  return typeof thrown === 'object' && thrown !== null
+    ? (thrown as Error)
+    : new Error(`A guard failed: ${String(thrown)}`)
+}

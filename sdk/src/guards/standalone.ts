@@ -1,0 +1,39 @@
+import type { Client } from '../client/client.js'
+import type { Action, AnyPolicy, Pattern, Permission, ResourceType, RoleName } from '../types.js'
+import type { Guarding, HttpGuard, RowOptions } from './http.js'
+
+type With<P extends AnyPolicy, Options> = Options & { readonly gate: Client<P> }
+
+/** The guards as functions of their own, each taking `{ gate, ...options }` last. */
+export interface Standalone<Options, Hook, Request> {
+  requirePermission<P extends AnyPolicy, Row extends object = never>(
+    permission: NoInfer<Permission<P>>,
+    options: With<P, Options> & RowOptions<Request, Row>,
+  ): Guarding<Hook, Request, Row>
+  requireResourceAction<P extends AnyPolicy, Type extends ResourceType<P>, Row extends object = never>(
+    type: Type,
+    action: NoInfer<Action<P, Type>>,
+    options: With<P, Options> & RowOptions<Request, Row>,
+  ): Guarding<Hook, Request, Row>
+  requireNotDenied<P extends AnyPolicy, Row extends object = never>(
+    permission: NoInfer<Permission<P>>,
+    options: With<P, Options> & RowOptions<Request, Row>,
+  ): Guarding<Hook, Request, Row>
+  requireRole<P extends AnyPolicy>(role: NoInfer<RoleName<P>>, options: With<P, Options>): Hook
+  denyPermission<P extends AnyPolicy>(permission: NoInfer<Pattern<P>>, options: With<P, Options>): Hook
+  allowPermission<P extends AnyPolicy>(permission: NoInfer<Pattern<P>>, options: With<P, Options>): Hook
+}
+
+export function standalone<Options, Hook, Request>(
+  createGuard: <P extends AnyPolicy>(gate: Client<P>, options: Options) => HttpGuard<P, Hook, Request>,
+): Standalone<Options, Hook, Request> {
+  const guardOf = <P extends AnyPolicy>(options: With<P, Options>) => createGuard(options?.gate, options)
+  return {
+    requirePermission: (permission, options) => guardOf(options).permission(permission, options),
+    requireResourceAction: (type, action, options) => guardOf(options).resourceAction(type, action, options),
+    requireNotDenied: (permission, options) => guardOf(options).notDenied(permission, options),
+    requireRole: (role, options) => guardOf(options).role(role),
+    denyPermission: (permission, options) => guardOf(options).denyPermission(permission),
+    allowPermission: (permission, options) => guardOf(options).allowPermission(permission),
+  }
+}

@@ -1,0 +1,32 @@
+// What the main entry point exports on every runtime, beside `createClient`.
+
+export type { Condition, Operand } from '../../engine/conditions/tree.js'
+export type { Reason } from '../../engine/decisions/check.js'
+export type { Explanation } from '../../engine/decisions/explain.js'
+export type { Filter } from '../../engine/filters/filter.js'
+export type { ViewData } from '../../engine/views/data.js'
+export type { LocalDecision } from '../../engine/views/local-decision.js'
+export type { Admin } from './client/admin.js'
+export type { Listing, ListOptions, Page, WriteOptions, Written } from './client/admin-calls.js'
+export type {
+  AuditEntry,
+  InstanceStatus,
+  Operation,
+  PolicyDocument,
+  Report,
+  StoredRecord,
+  StoredSubject,
+} from './client/admin-types.js'
+export type { CheckRequest, Client, ViewRequest } from './client/client.js'
+export type { CallOptions, ClientOptions, LiveCacheOptions } from './client/options.js'
+export {
+  ForbiddenError,
+  GatepostError,
+  type Problem,
+  RequestError,
+  UnauthenticatedError,
+  UnavailableError,
+  WaitTimeoutError,
+} from './errors.js'
+export type { AnyPolicy, Decision, Id, Pattern, Permission, RoleName, Subject } from './types.js'
+export type { View } from './view/view.js'

@@ -1,0 +1,56 @@
+import type { CheckResult } from '../../engine/decisions/check.js'
+
+/** The names that a policy knows. `gatepost types` writes one; with this default, any text compiles. */
+export interface AnyPolicy {
+  readonly permissions: string
+  readonly roles: string
+}
+
+export type Permission<P extends AnyPolicy> = P['permissions']
+export type RoleName<P extends AnyPolicy> = P['roles']
+
+type TypeIn<Name extends string> = Name extends `${infer Type}:${string}` ? Type : never
+type ActionIn<Name extends string, Type extends string> = Name extends `${Type}:${infer Action}` ? Action : never
+type Prefixes<Name extends string> = Name extends `${infer Head}:${infer Rest}`
+  ? Head | `${Head}:${Prefixes<Rest>}`
+  : never
+
+export type ResourceType<P extends AnyPolicy> = string extends Permission<P> ? string : TypeIn<Permission<P>>
+export type Action<P extends AnyPolicy, Type extends string> =
+  string extends Permission<P> ? string : ActionIn<Permission<P>, Type>
+export type Pattern<P extends AnyPolicy> =
+  Permission<P> | '*' | `${Prefixes<Permission<P>>}:*` | `*:${ActionIn<Permission<P>, ResourceType<P>>}`
+
+declare global {
+  /** Files written by `gatepost types` enter their policy here, for the guards whose type argument hides it. */
+  interface GatepostPolicies {}
+}
+
+type Registered = GatepostPolicies[keyof GatepostPolicies]
+
+/** The policies of this program's generated files. */
+export type RegisteredPolicy = [Registered] extends [never] ? AnyPolicy : Extract<Registered, AnyPolicy>
+
+export type Id = string | number | bigint
+
+export interface Subject {
+  readonly id: Id
+  /** Defaults to "user". */
+  readonly type?: string | undefined
+  /** Added to the stored roles. Unknown ones are ignored. */
+  readonly roles?: readonly string[] | undefined
+  readonly properties?: object | undefined
+}
+
+/** Who is asking, where, and in what circumstances. */
+export interface Circumstances {
+  /** Anonymous if null or left out. */
+  readonly subject?: Id | Subject | null | undefined
+  readonly tenant?: Id | null | undefined
+  readonly context?: object | undefined
+}
+
+export interface Decision extends CheckResult {
+  /** Of the policy that decided. Absent if the check was too malformed to be asked. */
+  readonly revision?: number
+}

@@ -1,0 +1,253 @@
+import { compile } from '../../../engine/conditions/compile.js'
+import type { Facts } from '../../../engine/conditions/facts.js'
+import type { Truth } from '../../../engine/conditions/tree.js'
+import { factsOf } from '../../../engine/decisions/actor.js'
+import { type CheckResult, judge, PLAIN_RESULTS } from '../../../engine/decisions/check.js'
+import { decide, type Notes } from '../../../engine/decisions/decide.js'
+import { outrightDenies } from '../../../engine/decisions/effective.js'
+import { nameRule } from '../../../engine/decisions/explain.js'
+import { type Filter, filterOf, residualOf } from '../../../engine/filters/filter.js'
+import type { Properties } from '../../../engine/json.js'
+import { limits } from '../../../engine/limits.js'
+import { isPermission } from '../../../engine/permission.js'
+import { propertiesRead } from '../../../engine/views/build.js'
+import type { ViewData } from '../../../engine/views/data.js'
+import type { LocalDecision } from '../../../engine/views/local-decision.js'
+import { assertNotEmpty, refusalOf } from '../errors.js'
+import type { Decision } from '../types.js'
+import { assertRow, idOf, Malformed, readField, rowIdOf } from '../values.js'
+import type { CompiledView } from './rules.js'
+import type { View } from './view.js'
+
+export type DecisionListener = (decision: LocalDecision) => void
+
+/** All that is left to do for one permission, once the subject, the tenant and the context are filled in. */
+interface Shortcut {
+  readonly withoutRow: boolean
+  readonly withRow: boolean | ((facts: Facts) => Truth)
+}
+
+const MOST_SHORTCUTS = 2000
+/** Making a shortcut costs as much as many checks, so a view that is asked only a few times makes none. */
+const CHECKS_BEFORE_SHORTCUTS = 16
+
+export class LocalView implements View {
+  readonly revision: number
+  readonly subject: View['subject']
+  readonly tenant: string | undefined
+  readonly #compiled: CompiledView
+  readonly #context: Properties | undefined
+  readonly #listener: DecisionListener | undefined
+  readonly #shortcuts = new Map<string, Shortcut>()
+  /** The next expiry, after which the shortcuts are wrong. */
+  #shortcutsEnd = Number.POSITIVE_INFINITY
+  #checks = 0
+
+  /** A cached view may be known to hold at a later `revision` than the one that it was fetched at. */
+  constructor(
+    compiled: CompiledView,
+    context: Properties | undefined,
+    listener?: DecisionListener,
+    revision = compiled.data.revision,
+  ) {
+    const { rules } = compiled.data
+    this.revision = revision
+    this.subject = rules.subject && { type: rules.subject.type, id: rules.subject.id }
+    this.tenant = rules.tenant
+    this.#compiled = compiled
+    this.#context = context
+    this.#listener = listener
+  }
+
+  can(permission: string, row?: object): boolean {
+    if (this.#shortcutsEnd !== Number.POSITIVE_INFINITY && this.#compiled.now() >= this.#shortcutsEnd)
+      this.#dropShortcuts()
+    const shortcut = this.#shortcuts.get(permission) ?? this.#learn(permission)
+    if (!shortcut) return this.#decide(permission, undefined, row).allowed
+    if (row === undefined) return shortcut.withoutRow
+    const { withRow } = shortcut
+    if (withRow === false) return false
+    try {
+      const facts = this.#factsOf(row, 0)
+      return withRow === true || withRow(facts) === true
+    } catch (error) {
+      if (error instanceof Malformed) return false
+      throw error
+    }
+  }
+
+  cannot(permission: string, row?: object): boolean {
+    return !this.can(permission, row)
+  }
+
+  check(permission: string, row?: object): Decision {
+    return { ...this.#decide(permission, undefined, row), revision: this.revision }
+  }
+
+  /** For the guards, which hand on the decision. */
+  checkRole(role: string): Decision {
+    return { ...this.#decide(undefined, role, undefined), revision: this.revision }
+  }
+
+  /** For the guards. With no row that could pass, the reason is that of the check without a row. */
+  checkSome(permission: string): Decision {
+    const { actor } = this.#compiled
+    const notes: Notes = { rule: undefined, doubts: undefined }
+    let result = PLAIN_RESULTS.granted
+    if (!isAskable(permission)) result = invalid(NOT_A_PERMISSION)
+    else if (this.filter(permission).kind === 'none') {
+      const verdict = decide(actor, actor.index.rules.forPermission(permission), this.#factsOf(undefined), notes)
+      result = PLAIN_RESULTS[verdict === 'granted' ? 'no_grant' : verdict]
+    }
+    this.#report(permission, undefined, undefined, result, notes)
+    return { ...result, revision: this.revision }
+  }
+
+  assert(permission: string, row?: object): void {
+    const decision = this.check(permission, row)
+    if (!decision.allowed) throw refusalOf(decision, this.subject !== null)
+  }
+
+  canSome(permission: string): boolean {
+    return this.checkSome(permission).allowed
+  }
+
+  hasAnyPermission(permissions: readonly string[], row?: object): boolean {
+    assertNotEmpty(permissions, 'hasAnyPermission')
+    return permissions.some((permission) => this.can(permission, row))
+  }
+
+  hasAllPermissions(permissions: readonly string[], row?: object): boolean {
+    assertNotEmpty(permissions, 'hasAllPermissions')
+    return [...permissions].every((permission) => this.can(permission, row))
+  }
+
+  hasRole(role: string): boolean {
+    return this.checkRole(role).allowed
+  }
+
+  hasAnyRole(roles: readonly string[]): boolean {
+    assertNotEmpty(roles, 'hasAnyRole')
+    return roles.some((role) => this.hasRole(role))
+  }
+
+  hasAllRoles(roles: readonly string[]): boolean {
+    assertNotEmpty(roles, 'hasAllRoles')
+    return [...roles].every((role) => this.hasRole(role))
+  }
+
+  isDenied(permission: string, row?: object): boolean {
+    const { reason } = this.#decide(permission, undefined, row)
+    return reason !== 'granted' && reason !== 'no_grant'
+  }
+
+  getDeniedPermissions(): string[] {
+    return outrightDenies(this.#compiled.actor, this.#compiled.now())
+  }
+
+  filter(permission: string): Filter {
+    if (!isAskable(permission)) return { kind: 'none' }
+    return filterOf(this.#compiled.actor, permission, this.#context, this.#compiled.now())
+  }
+
+  get cacheKey(): string {
+    const { expiries, readsClock } = this.#compiled
+    const now = this.#compiled.now()
+    return this.#compiled.digestWith([
+      this.#contextRead(),
+      readsClock ? now : expiries.filter((expiry) => expiry <= now).length,
+    ])
+  }
+
+  toJSON(): ViewData {
+    const { version, rules } = this.#compiled.data
+    return { version, revision: this.revision, issuedAt: this.#compiled.now(), context: this.#contextRead(), rules }
+  }
+
+  #contextRead(): Properties {
+    return propertiesRead(this.#compiled.variables, 'context', this.#factsOf(undefined))
+  }
+
+  #factsOf(row: object | undefined, now: number = this.#compiled.now()): Facts {
+    const facts = factsOf(this.#compiled.actor, this.#context, now)
+    if (row === undefined) return facts
+    assertRow(row, 'resource')
+    facts.resourceId = rowIdOf(row)
+    facts.resource = row as Properties
+    facts.readField = readField
+    return facts
+  }
+
+  /** A permission check, or with no permission a role check. */
+  #decide(permission: string | undefined, role: string | undefined, row: object | undefined): CheckResult {
+    const { actor } = this.#compiled
+    const notes: Notes = { rule: undefined, doubts: undefined }
+    let facts: Facts | undefined
+    let result: CheckResult
+    try {
+      const name = role === undefined ? undefined : idOf(role, 'role')
+      if (name === undefined && !isAskable(permission)) throw new Malformed(NOT_A_PERMISSION)
+      const rules =
+        permission === undefined ? actor.index.rules.forRoleCheck() : actor.index.rules.forPermission(permission)
+      facts = this.#factsOf(row)
+      result = judge(actor, name, rules, facts, false, notes)
+    } catch (error) {
+      if (!(error instanceof Malformed)) throw error
+      result = invalid(error.message)
+    }
+    this.#report(permission, role, facts?.resourceId, result, notes)
+    return result
+  }
+
+  #report(
+    permission: string | undefined,
+    role: string | undefined,
+    resourceId: string | undefined,
+    result: CheckResult,
+    notes: Notes,
+  ) {
+    if (!this.#listener) return
+    const { revision, subject, tenant } = this
+    const { allowed, reason } = result
+    const asked = reason === 'invalid' ? {} : { permission, role, resourceId }
+    const rule = notes.rule ? nameRule(notes.rule) : null
+    this.#listener({ time: this.#compiled.now(), revision, subject, tenant, ...asked, allowed, reason, rule })
+  }
+
+  /** A shortcut gives no reason to report, and has the time filled in; so some views cannot use them. */
+  #learn(permission: string): Shortcut | undefined {
+    const { actor, expiries, readsClock } = this.#compiled
+    if (this.#listener || readsClock || ++this.#checks <= CHECKS_BEFORE_SHORTCUTS || !isAskable(permission))
+      return undefined
+    if (this.#shortcuts.size >= MOST_SHORTCUTS) this.#dropShortcuts()
+    const rules = actor.index.rules.forPermission(permission)
+    const facts = this.#factsOf(undefined)
+    const rest = residualOf(actor, rules, facts)
+    const shortcut = {
+      withoutRow: decide(actor, rules, facts) === 'granted',
+      withRow: typeof rest === 'boolean' ? rest : compile(rest).test,
+    }
+    this.#shortcuts.set(permission, shortcut)
+    this.#shortcutsEnd = Math.min(
+      this.#shortcutsEnd,
+      expiries.find((expiry) => expiry > facts.now) ?? Number.POSITIVE_INFINITY,
+    )
+    return shortcut
+  }
+
+  #dropShortcuts(): void {
+    this.#shortcuts.clear()
+    this.#shortcutsEnd = Number.POSITIVE_INFINITY
+  }
+}
+
+const NOT_A_PERMISSION = 'permission: must be type:action, without "*" or white space'
+
+export function isAskable(permission: unknown): permission is string {
+  if (typeof permission !== 'string' || !isPermission(permission)) return false
+  return permission.length <= limits.permissionLength || [...permission].length <= limits.permissionLength
+}
+
+export function invalid(error: string): CheckResult {
+  return { allowed: false, reason: 'invalid', error }
+}

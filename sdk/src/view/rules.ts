@@ -1,0 +1,55 @@
+import { sha256 } from '@noble/hashes/sha2'
+import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils'
+import { readsClock, type Variable, variablesOf } from '../../../engine/conditions/tree.js'
+import type { Actor } from '../../../engine/decisions/actor.js'
+import { expiryOf } from '../../../engine/time.js'
+import type { ViewData } from '../../../engine/views/data.js'
+import { reviveActor } from '../../../engine/views/revive.js'
+
+/** One answer of `POST /v1/view`, compiled. Views with different contexts can share it. */
+export class CompiledView {
+  readonly data: ViewData
+  readonly actor: Actor
+  readonly variables: readonly Variable[]
+  readonly readsClock: boolean
+  /** When assignments and personal denies end, in order. */
+  readonly expiries: readonly number[]
+  readonly #skewMs: number
+  #digest: string | undefined
+
+  /** `skewMs` is how far the service's clock is ahead of this one. */
+  constructor(data: ViewData, skewMs = 0) {
+    if (data?.version !== 1 || !data.rules)
+      throw new TypeError('This is not a view that this release of the SDK can read')
+    const { subject, conditions } = data.rules
+    this.data = data
+    this.actor = reviveActor(data.rules)
+    this.variables = conditions.flatMap(variablesOf)
+    this.readsClock = conditions.some(readsClock)
+    const expiring = [...(subject?.roles ?? []), ...(subject?.denies ?? [])].filter(({ expiresAt }) => expiresAt)
+    this.expiries = expiring.map(expiryOf).sort((a, b) => a - b)
+    this.#skewMs = skewMs
+  }
+
+  /** How many rules it holds. */
+  get size(): number {
+    const { subject, roles, types, denies } = this.data.rules
+    const grants = roles.reduce((sum, { permissions }) => sum + permissions.length + 1, 0)
+    return 1 + grants + types.length + denies.length + (subject?.roles.length ?? 0)
+  }
+
+  /** The service's time, as well as it is known. */
+  now(): number {
+    return Math.max(Date.now() + this.#skewMs, this.data.issuedAt)
+  }
+
+  /** A hash of the rules, and of anything else. */
+  digestWith(rest: unknown): string {
+    this.#digest ??= digestOf(this.data.rules)
+    return digestOf([this.#digest, rest])
+  }
+}
+
+function digestOf(value: unknown): string {
+  return bytesToHex(sha256(utf8ToBytes(JSON.stringify(value))))
+}

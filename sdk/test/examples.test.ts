@@ -1,0 +1,60 @@
+import { spawn } from 'node:child_process'
+import { fileURLToPath } from 'node:url'
+import { beforeAll, expect, onTestFinished, test } from 'vitest'
+import { tokenOf } from '../../service/test/support/api.js'
+import { freePort } from '../../service/test/support/postgres.js'
+import { BLOG, suiteService } from '../../service/test/support/service.js'
+
+const api = suiteService()
+beforeAll(() => api.put('/v1/policy', BLOG))
+
+/** Runs an example as its reader would, and returns what calls it. */
+async function run(name, settings = {}) {
+  const PORT = String(await freePort())
+  const env = {
+    PATH: process.env.PATH,
+    PORT,
+    GATEPOST_URL: api.url,
+    GATEPOST_TOKEN: tokenOf({ scope: 'check' }),
+    ...settings,
+  }
+  const file = fileURLToPath(new URL(`../examples/${name}.ts`, import.meta.url))
+  const child = spawn(process.execPath, ['--import', 'tsx', file], { env, stdio: ['ignore', 'pipe', 'inherit'] })
+  onTestFinished(() => void child.kill('SIGKILL'))
+  await new Promise((listening, failed) => {
+    child.stdout.once('data', listening)
+    child.once('exit', () => failed(new Error(`The ${name} example ended`)))
+  })
+  return async (method, path, user?, body?) => {
+    const headers = {
+      'x-tenant': 'acme',
+      ...(user && { 'x-user': user }),
+      ...(body && { 'content-type': 'application/json' }),
+    }
+    const response = await fetch(`http://127.0.0.1:${PORT}${path}`, { method, headers, body: JSON.stringify(body) })
+    return response.ok ? response.json() : response.status
+  }
+}
+
+test.each(['express', 'fastify'])('the %s example', async (name) => {
+  const call = await run(name)
+  expect(await call('GET', '/acme/posts')).toEqual(['News from Bob'])
+  expect(await call('GET', '/acme/posts', 'alice')).toEqual(['A draft by Alice', 'News from Bob'])
+  const saves = [[1, 'alice'], [2, 'alice'], [9, 'alice'], [1]].map(([id, user]) =>
+    call('PUT', `/acme/posts/${id}`, user),
+  )
+  expect(await Promise.all(saves)).toEqual([{ saved: 'A draft by Alice' }, 403, 404, 401])
+})
+
+test('the tRPC example', async () => {
+  const call = await run('trpc')
+  const saves = [[1, 'alice'], [2, 'alice'], [9, 'alice'], [1]].map(([id, user]) =>
+    call('POST', '/posts.save', user, { id }),
+  )
+  expect(await Promise.all(saves)).toEqual([
+    { result: { data: { saved: 'A draft by Alice', by: 'alice' } } },
+    403,
+    404,
+    401,
+  ])
+})

@@ -1,0 +1,6 @@
+// What the snippets in the docs take as given.
+declare const gate: import('@gatepost/sdk').Client<import('../../examples/policy.js').Policy>
+declare const access: import('@gatepost/sdk').View<import('../../examples/policy.js').Policy>
+declare const post: import('../../examples/blog.js').Post
+declare const token: string
+declare function findPost(id: string | number): Promise<typeof post | undefined>

@@ -1,0 +1,111 @@
+// Compiled, never run. Each @ts-expect-error fails the compilation if the line below it is accepted.
+import { createClient } from '@gatepost/sdk'
+import * as forExpress from '@gatepost/sdk/express'
+import * as forFastify from '@gatepost/sdk/fastify'
+import { createTestClient } from '@gatepost/sdk/testing'
+import * as forTrpc from '@gatepost/sdk/trpc'
+import { viewFromJSON } from '@gatepost/sdk/view'
+import { initTRPC } from '@trpc/server'
+import express from 'express'
+import fastify from 'fastify'
+import { expectTypeOf } from 'vitest'
+import * as z from 'zod'
+import { findPost, type Post } from '../../examples/blog.js'
+import type { Policy } from '../../examples/policy.js'
+
+const gate = createClient<Policy>({ url: '', token: '' })
+const access = await gate.view({ subject: 'alice' })
+
+await gate.check({ subject: 1n, permission: 'post:update', resource: findPost(1) })
+await gate.admin.subjects.deny('alice', 'post:*')
+expectTypeOf(access.can('post:read')).toEqualTypeOf<boolean>()
+// @ts-expect-error
+await gate.check({ permission: 'post:updat' })
+// @ts-expect-error
+await gate.assert({ role: 'admn' })
+// @ts-expect-error
+await gate.admin.subjects.assign('alice', 'admn')
+// @ts-expect-error
+await gate.admin.subjects.deny('alice', 'pst:*')
+// @ts-expect-error
+access.can('post:*')
+// @ts-expect-error
+access.hasAnyRole(['reviewer', 'admn'])
+// @ts-expect-error
+viewFromJSON<Policy>('').canSome('post:raed')
+// @ts-expect-error
+await createTestClient<Policy>({}).check({ permission: 'post:raed' })
+
+for (const guard of [forExpress.createGuard(gate)]) {
+  const loading = guard.permission('post:read', { resource: (request) => findPost(request.params.id) })
+  express().get(
+    '/:id',
+    guard.any('post:read', guard.role('admin')),
+    guard.resourceAction('post', 'read'),
+    loading,
+    (request) => {
+      expectTypeOf(loading.resourceOf(request)).toEqualTypeOf<Post>()
+      expectTypeOf(request.params).toEqualTypeOf<{ id: string }>()
+    },
+  )
+  guard.all('post:read', 'post:update', { resource: (request) => findPost(request.params.id) })
+  // @ts-expect-error
+  guard.permission('post:raed')
+  // @ts-expect-error
+  guard.resourceAction('comment', 'publish')
+  // @ts-expect-error
+  guard.any('post:read', 'post:raed')
+  // @ts-expect-error
+  guard.all()
+  // @ts-expect-error
+  forExpress.requirePermission('post:raed', { gate })
+  // @ts-expect-error
+  forExpress.requireRole('admn', { gate })
+}
+
+const app = fastify()
+app.get<{ Params: { id: string } }>(
+  '/:id',
+  { preHandler: [app.authorize('post:read'), forFastify.requireRole('admin', { gate })] },
+  () => 1,
+)
+forFastify.requireResourceAction('post', 'read', { gate })
+// @ts-expect-error
+app.authorize('post:raed')
+// @ts-expect-error
+forFastify.createGuard(gate).some('post:raed')
+// @ts-expect-error
+forFastify.requireResourceAction('post', 'raed', { gate })
+
+interface Context {
+  user: { id: string } | null
+}
+const t = initTRPC.context<Context>().meta<{ note: string }>().create()
+const guard = forTrpc.createGuard<Context>(gate)
+t.procedure
+  .use(forTrpc.shield<Context>({ query: { a: forTrpc.and(guard.can('post:read'), forTrpc.not(guard.is('admin'))) } }))
+  .use(guard.authenticated())
+  .input(z.object({ id: z.number() }))
+  .use(guard.any('post:read', guard.requireRole('admin'), { resource: ({ input }) => findPost(input.id) }))
+  .use(guard.requirePermission('post:update', { resource: async ({ input }) => findPost(input.id) }))
+  .query(({ ctx }) => {
+    expectTypeOf(ctx.user).toEqualTypeOf<{ id: string }>()
+    expectTypeOf(ctx.resource).toEqualTypeOf<Post>()
+    // @ts-expect-error
+    ctx.access.can('post:raed')
+  })
+// @ts-expect-error
+guard.requirePermission('post:raed')
+// @ts-expect-error
+guard.requireRole('admin', 'admn')
+// @ts-expect-error
+guard.can('post:raed')
+
+// With no policy type, any text will do.
+const loose = createClient({ url: '', token: '' })
+const name: string = process.argv[2] ?? ''
+await loose.check({ permission: name })
+await loose.admin.subjects.deny('alice', name)
+forExpress.createGuard(loose).resourceAction(name, name)
+forFastify.requirePermission(name, { gate: loose })
+forTrpc.createGuard<Context>(loose).requirePermission(name)

@@ -1,0 +1,69 @@
+import { createHash } from 'node:crypto'
+import { writeFileSync } from 'node:fs'
+import type { PolicyIndex } from '../../engine/index/policy-index.js'
+import { loadPolicy } from '../../engine/load.js'
+import { typeOf } from '../../engine/permission.js'
+import { expandGrant } from '../../engine/policy/model.js'
+import { readPolicyFile } from '../documents/file.js'
+import { reasonOf, StartError } from '../errors.js'
+import { withService } from './connect.js'
+
+export async function types(file: string | undefined, { out }: { readonly out?: string }): Promise<void> {
+  const text = declarationOf(
+    file === undefined ? loadPolicy(await withService(({ admin }) => admin.policy.get())) : loadFile(file),
+  )
+  if (out === undefined) process.stdout.write(text)
+  else writeFileSync(out, text)
+}
+
+function loadFile(file: string): PolicyIndex {
+  try {
+    return loadPolicy(readPolicyFile(file))
+  } catch (error) {
+    throw new StartError(`${file}: ${reasonOf(error)}`)
+  }
+}
+
+function declarationOf(index: PolicyIndex): string {
+  const union = (members: string[]) =>
+    [...new Set(members)]
+      .sort()
+      .map((member) => `\n    | ${member}`)
+      .join('') || ' never'
+  const roles = [...index.roles].map(({ name }) => JSON.stringify(name))
+  const body = `  permissions:${union(permissionsOf(index).map(typeText))}\n  roles:${union(roles)}`
+  return `// Written by \`gatepost types\`. Run it again when the policy changes.
+export interface Policy {
+${body}
+}
+
+declare global {
+  interface GatepostPolicies {
+    policy_${createHash('sha256').update(body).digest('hex').slice(0, 12)}: Policy
+  }
+}
+`
+}
+
+/** A type that declares its actions has just those. Any other has what the rules name, which may be a pattern. */
+function permissionsOf({ rules, roles }: PolicyIndex): string[] {
+  const named = [
+    ...[...roles].flatMap(({ definition }) => definition.permissions.map((grant) => expandGrant(grant).permission)),
+    ...[...rules.denies.values()].map(({ definition }) => definition.permission),
+  ]
+  const anyType = named
+    .filter((pattern) => pattern.startsWith('*:') && pattern !== '*:*')
+    .map((pattern) => pattern.slice(1))
+  const isOpen = (type: string) => type !== '*' && !rules.types.get(type)?.actions
+  const openTypes = [...new Set([...rules.types.keys(), ...named.map(typeOf)])].filter(isOpen)
+  return [
+    ...[...rules.types].flatMap(([type, { actions = [] }]) => [...actions].map((action) => `${type}:${action}`)),
+    ...named.filter((pattern) => isOpen(typeOf(pattern))),
+    ...openTypes.flatMap((type) => anyType.map((action) => type + action)),
+  ]
+}
+
+function typeText(pattern: string): string {
+  if (!pattern.includes('*')) return JSON.stringify(pattern)
+  return `\`${pattern.replace(/[\\`$]/g, '\\$&').replaceAll('*', `\${string}`)}\``
+}

@@ -1,0 +1,29 @@
+import underPressure from '@fastify/under-pressure'
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+
+const SAMPLE_MS = 250
+/** One bad sample is a pause, such as the start itself or a freeze, and is over by the time that it is seen. */
+const SAMPLES_IN_A_ROW = 3
+const ALWAYS_ANSWERED = ['/healthz', '/metrics']
+
+/** Has `refuse` answer requests for as long as the event loop stays more than `maxDelayMs` behind. */
+export async function shedLoad(
+  app: FastifyInstance,
+  maxDelayMs: number,
+  refuse: (request: FastifyRequest, reply: FastifyReply) => void,
+): Promise<void> {
+  if (maxDelayMs === 0) return
+  let badSamples = 0
+  await app.register(underPressure, {
+    maxEventLoopDelay: maxDelayMs,
+    sampleInterval: SAMPLE_MS,
+    pressureHandler(request, reply) {
+      if (badSamples >= SAMPLES_IN_A_ROW && !ALWAYS_ANSWERED.includes(request.routeOptions.url ?? ''))
+        refuse(request, reply)
+    },
+  })
+  const timer = setInterval(() => {
+    badSamples = app.isUnderPressure() ? badSamples + 1 : 0
+  }, SAMPLE_MS).unref()
+  app.addHook('onClose', async () => clearInterval(timer))
+}

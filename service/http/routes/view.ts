@@ -1,0 +1,110 @@
+import { createHash } from 'node:crypto'
+import * as z from 'zod'
+import { resolveActor } from '../../../engine/decisions/actor.js'
+import { filterRequestSchema, viewRequestSchema } from '../../../engine/decisions/request.js'
+import { filterOf } from '../../../engine/filters/filter.js'
+import { limits } from '../../../engine/limits.js'
+import { read } from '../../../engine/policy/reading.js'
+import { viewRulesOf } from '../../../engine/views/build.js'
+import { decisionReportSchema } from '../../../engine/views/local-decision.js'
+import { requireTenant } from '../../auth/caller.js'
+import { answerFromMemory } from '../from-memory.js'
+import { type Route, route } from '../route.js'
+
+const shared = { method: 'POST', tag: 'Decisions', access: ['check'], tenantIn: 'body' } as const
+const bytes = limits.checkRequestBytes
+const alice = { subject: { id: 'alice' }, tenant: 'acme' }
+
+export const viewRoutes: Route[] = [
+  route({
+    ...shared,
+    url: '/v1/view',
+    name: 'view',
+    summary: 'Get the rules that bear on one subject in one tenant',
+    description:
+      "For deciding locally: give the answer to the SDK's `viewFromJSON`. The ETag changes when the rules do.",
+    headers: z.object({ 'If-None-Match': z.string().optional() }),
+    body: { schema: viewRequestSchema, bytes },
+    example: { body: alice },
+    response: z.object({
+      version: z.literal(1),
+      revision: z.int(),
+      issuedAt: z.number(),
+      decisionLog: z.enum(['off', 'denied', 'all']),
+      context: z.record(z.string(), z.unknown()).optional(),
+      rules: z.record(z.string(), z.unknown()),
+    }),
+    handle(call) {
+      const { request, reply, instance } = call
+      const { subject, tenant, context, atLeast } = read(viewRequestSchema, request.body, 'invalid_request')
+      requireTenant(call.caller, tenant)
+      return answerFromMemory(call, atLeast, (now) => {
+        const { index, position } = instance.replica
+        const content = JSON.stringify({ context, rules: viewRulesOf(resolveActor(index, subject, tenant), now) })
+        const tag = `"${createHash('sha256').update(content).digest('base64url')}"`
+        reply.header('etag', tag).header('cache-control', 'private, no-cache')
+        if (request.headers['if-none-match']?.includes(tag)) {
+          reply.code(304)
+          return ''
+        }
+        const head = { version: 1, revision: position.revision, issuedAt: now, decisionLog: instance.decisionLog.mode }
+        return `${JSON.stringify(head).slice(0, -1)},${content.slice(1)}`
+      })
+    },
+  }),
+  route({
+    ...shared,
+    url: '/v1/filter',
+    name: 'filter',
+    summary: 'Get the condition that a row must meet for a permission',
+    body: { schema: filterRequestSchema, bytes },
+    example: { body: { ...alice, permission: 'post:update' } },
+    response: z.object({
+      revision: z.int(),
+      kind: z.enum(['all', 'none', 'some']),
+      condition: z.record(z.string(), z.unknown()).optional().describe('With kind "some": a tree over the row.'),
+    }),
+    handle(call) {
+      const { subject, tenant, context, permission, atLeast } = read(
+        filterRequestSchema,
+        call.request.body,
+        'invalid_request',
+      )
+      requireTenant(call.caller, tenant)
+      return answerFromMemory(call, atLeast, (now) => {
+        const { index, position } = call.instance.replica
+        const filter = filterOf(resolveActor(index, subject, tenant), permission, context, now)
+        return JSON.stringify({ revision: position.revision, ...filter })
+      })
+    },
+  }),
+  route({
+    ...shared,
+    url: '/v1/decisions',
+    name: 'reportDecisions',
+    summary: 'Add what views decided to the decision log',
+    body: { schema: decisionReportSchema, bytes },
+    example: {
+      body: {
+        decisions: [
+          {
+            time: 1_900_000_000_000,
+            revision: 1,
+            ...alice,
+            permission: 'post:create',
+            allowed: true,
+            reason: 'granted',
+            rule: null,
+          },
+        ],
+      },
+    },
+    response: z.object({ received: z.int() }),
+    handle({ instance, request, caller }) {
+      const { decisions } = read(decisionReportSchema, request.body, 'invalid_request')
+      for (const { tenant } of decisions) requireTenant(caller, tenant)
+      for (const decision of decisions) instance.decisionLog.report(decision, caller.actor, request.id)
+      return { received: decisions.length }
+    },
+  }),
+]
