@@ -1,6 +1,9 @@
+import { createRequire } from 'node:module'
 import { defineConfig } from 'vitest/config'
 
 const project = (name, include, timeout) => ({
+  // graphql refuses a second copy of itself, and Node gives the other packages its CommonJS one.
+  resolve: { alias: { graphql: createRequire(import.meta.url).resolve('graphql') } },
   test: {
     name,
     include: [include],

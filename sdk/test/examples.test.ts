@@ -58,3 +58,13 @@ test('the tRPC example', async () => {
     401,
   ])
 })
+
+test('the federated example', async () => {
+  const call = await run('federation', { APOLLO_TELEMETRY_DISABLED: 'true' })
+  const { data, errors } = await call('POST', '/', 'alice', { query: '{ posts { shareText views } }' })
+  expect(data.posts).toEqual([
+    { shareText: 'Read "A draft by Alice"', views: 100 },
+    { shareText: 'Read "News from Bob"', views: null },
+  ])
+  expect(errors.map(({ extensions }) => extensions.code)).toEqual(['FORBIDDEN'])
+})

@@ -50,6 +50,6 @@ export class CompiledView {
   }
 }
 
-function digestOf(value: unknown): string {
+export function digestOf(value: unknown): string {
   return bytesToHex(sha256(utf8ToBytes(JSON.stringify(value))))
 }

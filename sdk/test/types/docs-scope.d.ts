@@ -4,3 +4,4 @@ declare const access: import('@gatepost/sdk').View<import('../../examples/policy
 declare const post: import('../../examples/blog.js').Post
 declare const token: string
 declare function findPost(id: string | number): Promise<typeof post | undefined>
+declare function userOf(request: Request): Promise<{ id: string } | undefined>

@@ -2,6 +2,7 @@
 import { createClient } from '@gatepost/sdk'
 import * as forExpress from '@gatepost/sdk/express'
 import * as forFastify from '@gatepost/sdk/fastify'
+import * as forGraphql from '@gatepost/sdk/graphql'
 import { createTestClient } from '@gatepost/sdk/testing'
 import * as forTrpc from '@gatepost/sdk/trpc'
 import { viewFromJSON } from '@gatepost/sdk/view'
@@ -100,6 +101,13 @@ guard.requirePermission('post:raed')
 guard.requireRole('admin', 'admn')
 // @ts-expect-error
 guard.can('post:raed')
+
+const graph = forGraphql.createGuard(gate)
+expectTypeOf(graph.requirePermission('post:read', (_: unknown, args: { id: string }) => args.id)).returns.toBeString()
+// @ts-expect-error
+graph.withGuards([graph.requireRole('admin'), 'post:raed'], () => 1)
+// @ts-expect-error
+graph.createContext({ id: 'alice' }).then(({ can }) => can('post:raed'))
 
 // With no policy type, any text will do.
 const loose = createClient({ url: '', token: '' })

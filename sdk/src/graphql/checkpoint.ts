@@ -1,0 +1,162 @@
+import { GraphQLError, type GraphQLResolveInfo } from 'graphql'
+import { typeOf } from '../../../engine/permission.js'
+import { type Failure, outcomeOf } from '../guards/core.js'
+import { idOf, Malformed } from '../values.js'
+import { invalid } from '../view/local-view.js'
+import { type CompositeType, isRowOf } from './declarations.js'
+import type { Demand, FieldCall } from './demands.js'
+import { errorOf, Operation, type Path, Scope } from './operation.js'
+
+/** A demand on the fields of one type. */
+export class Check {
+  readonly demand: Demand
+  /** The permission, if the parent object is its row. */
+  readonly onParent: string | undefined
+  /** The object that last passed. All the fields of one object are resolved in a row, so they are judged once. */
+  #passedAt: Path | undefined
+
+  constructor(demand: Demand, type: CompositeType, isRoot: boolean) {
+    const { permission, rowsOf } = demand
+    this.demand = demand
+    this.onParent = permission && !rowsOf && !isRoot && isRowOf(type, typeOf(permission)) ? permission : undefined
+  }
+
+  get readsArguments(): boolean {
+    return this.demand.tenantOf !== undefined || this.demand.rowsOf !== undefined
+  }
+
+  /** For a check that reads no arguments. */
+  failureAt(operation: Operation, parent: object, path: Path): Failure | undefined {
+    if (this.#passedAt === path.prev && path.prev) return undefined
+    const failure = this.failureIn(
+      operation.scopeAt(path.prev),
+      this.onParent === undefined ? undefined : operation.rowAt(path, parent),
+    )
+    if (!failure) this.#passedAt = path.prev
+    return failure
+  }
+
+  failureIn(scope: Scope, row: object | undefined): Failure | undefined {
+    const { requirement, permission } = this.demand
+    if (row !== undefined && permission ? scope.allows(permission, row) : scope.meets(requirement)) return undefined
+    const outcomes = scope.views.map((view) => outcomeOf(view, requirement, row))
+    return (
+      outcomes.find((outcome) => outcome.status !== 200) ??
+      refusedAs('the answer changed while it was given', requirement.text)
+    )
+  }
+}
+
+function refusedAs(reason: string, required: string): Failure {
+  return { status: 403, refusal: { ...invalid(reason), status: 403, required } }
+}
+
+/** What loaders gave, by check. With it, asking again does not load again. */
+export type LoadedRows = Map<Check, unknown>
+
+const rowsByInfo = new WeakMap<GraphQLResolveInfo, unknown>()
+
+/** The row, or the rows, that a guard loaded for this field. Throws if none did. */
+export function resourceOf<Row = object>(info: GraphQLResolveInfo): Row {
+  if (!rowsByInfo.has(info)) throw new TypeError('No guard has loaded a row for this field')
+  return rowsByInfo.get(info) as Row
+}
+
+/** All that one field requires. */
+export class Checkpoint {
+  readonly #plain: readonly Check[]
+  readonly #onArguments: readonly Check[]
+
+  constructor(checks: readonly Check[]) {
+    this.#plain = checks.filter((check) => !check.readsArguments)
+    this.#onArguments = checks.filter((check) => check.readsArguments)
+  }
+
+  /** Undefined if the field may be resolved. It is a promise only if arguments name a tenant or a row. */
+  failureOf(
+    parent: object,
+    args: unknown,
+    context: unknown,
+    info: GraphQLResolveInfo,
+    loaded?: LoadedRows,
+  ): Failure | undefined | Promise<Failure | undefined> {
+    const operation = Operation.in(context)
+    if (!operation) return refusedAs('the context was not made by createContext', 'a context')
+    for (const check of this.#plain) {
+      const failure = check.failureAt(operation, parent, info.path)
+      if (failure) return failure
+    }
+    return this.#onArguments.length > 0
+      ? this.#judgeArguments(operation, [parent, args, context, info], loaded)
+      : undefined
+  }
+
+  async #judgeArguments(
+    operation: Operation,
+    call: FieldCall,
+    loaded: LoadedRows = new Map(),
+  ): Promise<Failure | undefined> {
+    const [parent, , , info] = call
+    const named: Scope[] = []
+    for (const check of this.#onArguments) {
+      const { requirement, tenantOf, rowsOf } = check.demand
+      const scope = tenantOf
+        ? await scopeNamed(operation, await tenantOf(...call), requirement.text)
+        : operation.scopeAt(info.path.prev)
+      if ('status' in scope) return scope
+      if (tenantOf) named.push(scope)
+      if (rowsOf && !loaded.has(check)) loaded.set(check, await rowsOf(...call))
+      const rows = rowsOf ? [loaded.get(check)].flat() : [check.onParent && operation.rowAt(info.path, parent)]
+      if (rows.length === 0) return refusedAs('no row was named', requirement.text)
+      for (const row of rows) {
+        const failure =
+          rowsOf && (row === undefined || row === null)
+            ? ({ status: 404 } as const)
+            : check.failureIn(scope, row as object | undefined)
+        if (failure) return failure
+      }
+      if (rowsOf) rowsByInfo.set(info, rows.length === 1 ? rows[0] : rows)
+    }
+    // What the field gives is of the tenant that it named, and so is judged there.
+    if (named.length > 0 && (operation.elsewhere || named.some((scope) => scope !== operation.home))) {
+      operation.elsewhere ??= new WeakMap()
+      operation.elsewhere.set(info.path, joined(named))
+    }
+    return undefined
+  }
+}
+
+function joined(scopes: readonly Scope[]): Scope {
+  return new Scope([...new Set(scopes.flatMap(({ views }) => views))])
+}
+
+async function scopeNamed(operation: Operation, tenant: unknown, required: string): Promise<Scope | Failure> {
+  try {
+    return (
+      (await operation.scopeIn(idOf(tenant, 'tenant'))) ?? refusedAs('the operation names too many tenants', required)
+    )
+  } catch (error) {
+    return error instanceof Malformed
+      ? refusedAs(error.message, required)
+      : operation.core.failureOf(error, operation.source, required)
+  }
+}
+
+/** The error for a failure, as `onUnauthorized` shapes it. */
+export function refusalError(failure: Failure, context: unknown, info: GraphQLResolveInfo): Error | Promise<Error> {
+  const operation = Operation.in(context)
+  if (!operation)
+    return new GraphQLError('The context has no Gatepost view: spread createContext into it.', {
+      extensions: { code: 'FORBIDDEN' },
+    })
+  const shaped =
+    'refusal' in failure ? operation.options.onUnauthorized?.(failure.refusal, { context, info }) : undefined
+  const choose = (error: unknown) => (error instanceof Error ? error : errorOf(failure))
+  return shaped instanceof Promise ? shaped.then(choose) : choose(shaped)
+}
+
+export function refuse(failure: Failure, context: unknown, info: GraphQLResolveInfo): Promise<never> {
+  const error = refusalError(failure, context, info)
+  if (error instanceof Promise) return error.then((shaped) => Promise.reject(shaped))
+  throw error
+}

@@ -1,0 +1,52 @@
+import { type GuardCore, outcomeOf } from '../guards/core.js'
+import { needsPermission } from '../guards/requirements.js'
+import type { AnyPolicy } from '../types.js'
+import type { View } from '../view/view.js'
+import { errorOf, Operation, type RefusalOptions } from './operation.js'
+
+const HELPERS = [
+  'can',
+  'cannot',
+  'check',
+  'assert',
+  'canSome',
+  'hasAnyPermission',
+  'hasAllPermissions',
+  'hasRole',
+  'hasAnyRole',
+  'hasAllRoles',
+  'isDenied',
+  'getDeniedPermissions',
+  'filter',
+] as const
+
+/** What `createContext` gives. The helpers are the view's, and may be taken out of the context and called alone. */
+export type GateContext<User = unknown, P extends AnyPolicy = AnyPolicy> = Pick<View<P>, (typeof HELPERS)[number]> & {
+  readonly user: User
+  readonly access: View<P>
+}
+
+/** Throws a GraphQLError that ends the request if there is no view to be had. */
+export async function contextFor(
+  core: GuardCore<unknown>,
+  source: { user: unknown },
+  options: RefusalOptions,
+): Promise<GateContext> {
+  let operation: Operation
+  try {
+    const asked = await core.circumstancesOf(source)
+    operation = new Operation(core, source, asked, await core.fetchView(asked), options)
+  } catch (error) {
+    throw errorOf(core.failureOf(error, source, 'a view'), true)
+  }
+  // Through the operation, since a subscription replaces its view.
+  const helpers = HELPERS.map((name) => [
+    name,
+    (...given: unknown[]) => Reflect.apply(operation.view[name], operation.view, given),
+  ])
+  const assert: View['assert'] = (permission, row) => {
+    const outcome = outcomeOf(operation.view, needsPermission(permission), row)
+    if (outcome.status !== 200) throw errorOf(outcome)
+  }
+  return { ...Object.fromEntries(helpers), assert, user: source.user, access: operation.view, ...operation.carrier }
+}

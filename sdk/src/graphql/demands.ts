@@ -1,0 +1,84 @@
+import { type GraphQLResolveInfo, getNamedType, isInputObjectType } from 'graphql'
+import { typeOf } from '../../../engine/permission.js'
+import type { Awaitable } from '../guards/core.js'
+import { needsPermission, needsRole, needsSomeRow, type Requirement } from '../guards/requirements.js'
+import { type CompositeType, type Field, statementsOf } from './declarations.js'
+
+// biome-ignore lint/suspicious/noExplicitAny: a guard is written apart from the schema, whose types it cannot know
+export type Loose = any
+
+export type FieldCall = [parent: Loose, args: Loose, context: Loose, info: GraphQLResolveInfo]
+
+/** Loads the row that an argument names, by resource type. */
+export type Loaders = Readonly<Record<string, (id: Loose, context: Loose) => Awaitable<object | null | undefined>>>
+
+/** One thing that a field requires, and where its tenant and its row come from. */
+export interface Demand {
+  readonly requirement: Requirement
+  /** Set for a plain permission, which may be about a row. */
+  readonly permission?: string | undefined
+  readonly tenantOf?: ((...call: FieldCall) => unknown) | undefined
+  /** With this, the parent is not the row. It gives one row or a list of them. */
+  readonly rowsOf?: ((...call: FieldCall) => Awaitable<unknown>) | undefined
+}
+
+export function permissionDemand(
+  permission: string,
+  anyRow: unknown,
+  sources: Pick<Demand, 'tenantOf' | 'rowsOf'>,
+): Demand {
+  if (anyRow && sources.rowsOf) throw new TypeError('a guard cannot ask about any row and about one row')
+  return anyRow === true
+    ? { requirement: needsSomeRow(permission), ...sources }
+    : { requirement: needsPermission(permission), permission, ...sources }
+}
+
+const KEYS = { requirePermission: ['permission', 'anyRow', 'tenantArg', 'idArg'], requireRole: ['role', 'tenantArg'] }
+
+/** What is declared on one type or field. Throws if it is malformed. */
+export function demandsOn(element: CompositeType | Field, loaders: Loaders): Demand[] {
+  const misspelt = Object.keys(element.extensions).find(
+    (key) => /^requires?_?(perm|role)/i.test(key) && !Object.hasOwn(KEYS, key),
+  )
+  if (misspelt) throw new TypeError(`extensions.${misspelt} is not a guard; write requirePermission or requireRole`)
+  const stated = (name: keyof typeof KEYS) =>
+    statementsOf(element, name, KEYS[name][0] as string).map((given) => {
+      const unknown = Object.keys(given).find((key) => !KEYS[name].includes(key))
+      if (unknown) throw new TypeError(`${name} takes no "${unknown}"`)
+      return given
+    })
+  const permissions = stated('requirePermission').map(({ permission, anyRow, tenantArg, idArg }) => {
+    const idOf = argumentReader(element, idArg)
+    const rowsOf: Demand['rowsOf'] =
+      idOf && ((...call) => rowsNamed(idOf(...call), loaders, typeOf(permission as string), call[2]))
+    return permissionDemand(permission as string, anyRow, { tenantOf: argumentReader(element, tenantArg), rowsOf })
+  })
+  const roles = stated('requireRole').map(({ role, tenantArg }) => ({
+    requirement: needsRole(role as string),
+    tenantOf: argumentReader(element, tenantArg),
+  }))
+  return [...permissions, ...roles]
+}
+
+/** With no loader, the row is only its id. An argument that was left out names no rows, which never passes. */
+function rowsNamed(ids: unknown, loaders: Loaders, type: string, context: unknown): Promise<unknown[]> {
+  const load = Object.hasOwn(loaders, type) ? loaders[type] : undefined
+  return Promise.all([ids ?? []].flat().map((id) => (id === null ? undefined : load ? load(id, context) : { id })))
+}
+
+/** Reads an argument, or with a name such as `input.postId` a field within one. */
+function argumentReader(element: CompositeType | Field, name: unknown): ((...call: FieldCall) => unknown) | undefined {
+  if (name === undefined || name === null) return undefined
+  const [first, ...inner] = String(name).split('.')
+  let type = 'args' in element ? element.args.find((argument) => argument.name === first)?.type : undefined
+  for (const key of inner) {
+    const holder = getNamedType(type)
+    type = isInputObjectType(holder) ? holder.getFields()[key]?.type : undefined
+  }
+  if (!type) throw new TypeError(`there is no argument "${name}" here`)
+  return (_, args) =>
+    inner.reduce(
+      (value, key) => (Array.isArray(value) ? value.map((item) => item?.[key]) : value?.[key]),
+      args[first as string],
+    )
+}

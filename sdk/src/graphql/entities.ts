@@ -1,0 +1,163 @@
+import { type GraphQLResolveInfo, Kind, parse, type SelectionSetNode } from 'graphql'
+import { isObject, sameJson } from '../../../engine/json.js'
+import type { Failure } from '../guards/core.js'
+import { readField } from '../values.js'
+import { type Check, refusalError } from './checkpoint.js'
+import { type CompositeType, usesOf } from './declarations.js'
+import { Operation } from './operation.js'
+import type { Resolver } from './resolvers.js'
+import type { Survey, TypeGuards } from './survey.js'
+
+type Representation = Record<string, unknown>
+
+/** How the representations that name one type are handled. */
+interface EntityPlan {
+  /** Those of the type itself, if it is an object type. */
+  readonly checks: readonly Check[]
+  readonly isClosed: boolean
+  readonly keys: readonly SelectionSetNode[]
+  readonly required: readonly SelectionSetNode[]
+  /** Some guard judges its rows, so it matters where their fields come from. */
+  readonly judgesRows: boolean
+}
+
+/**
+ * Guards `_entities`, which anyone who can reach a subgraph may call with any representation. A reference resolver is
+ * given only a key and the fields that `@requires` names. If there are any of the latter, the row that decides is
+ * loaded apart, from the key alone.
+ */
+export function guardEntities(
+  { entities }: Survey,
+  isClosed: (name: string) => boolean,
+  closed: Check,
+  resolve: Resolver,
+): Resolver {
+  const plans = plansOf(entities, isClosed)
+  return async (root, { representations }: { representations: Representation[] }, context, info) => {
+    const operation = Operation.in(context)
+    const deciding: unknown[] = []
+    if (operation) {
+      operation.entities ??= { rows: new WeakMap(), sent: new WeakSet() }
+      operation.entities.rows.set(info.path, deciding)
+    }
+    const load = async (one: Representation) => {
+      for (const value of Object.values(one)) markSent(value, operation?.entities?.sent)
+      return ((await resolve(root, { representations: [one] }, context, info)) as unknown[])[0]
+    }
+
+    return representations.map(async (sent, place) => {
+      const plan = plans.get(String(sent.__typename))
+      if (!plan) return new TypeError('This type is not an entity.')
+      const checks = plan.isClosed ? [closed] : plan.checks
+      const early = failureOf(
+        checks.filter(({ onParent }) => !onParent),
+        operation,
+        undefined,
+        info,
+      )
+      if (early) return refusalError(early, context, info)
+      const keySet = plan.keys.find((key) =>
+        key.selections.every((part) => part.kind !== Kind.FIELD || part.name.value in sent),
+      )
+      if (!keySet && plan.judgesRows) return new TypeError('The representation lacks a key.')
+      const key = keySet ? selected(sent, [keySet]) : sent
+      const full = keySet ? selected(sent, [keySet, ...plan.required]) : sent
+      const [entity, row] = await (plan.judgesRows && !sameJson(key, full)
+        ? Promise.all([load(full), load(key)])
+        : load(full).then((one) => [one, one]))
+      if (!isObject(entity) || entity instanceof Error) return entity
+      if (!isObject(row) || row instanceof Error || !sameJson(readField(row, 'id'), readField(entity, 'id')))
+        return null
+      deciding[place] = row
+      const late = failureOf(
+        checks.filter(({ onParent }) => onParent),
+        operation,
+        row,
+        info,
+      )
+      return late ? refusalError(late, context, info) : entity
+    })
+  }
+}
+
+function failureOf(
+  checks: readonly Check[],
+  operation: Operation | undefined,
+  row: object | undefined,
+  { path }: GraphQLResolveInfo,
+): Failure | undefined {
+  if (checks.length === 0) return undefined
+  if (!operation) return { status: 404 }
+  return checks.map((check) => check.failureIn(operation.scopeAt(path), row)).find(Boolean)
+}
+
+function markSent(value: unknown, sent: WeakSet<object> | undefined): void {
+  if (typeof value !== 'object' || value === null) return
+  sent?.add(value)
+  for (const inner of Object.values(value)) markSent(inner, sent)
+}
+
+/** The parts of a representation that field sets name. */
+function selected(value: Representation, sets: readonly SelectionSetNode[]): Representation {
+  const within = new Map<string, SelectionSetNode[]>([['__typename', []]])
+  const gather = ({ selections }: SelectionSetNode) => {
+    for (const part of selections) {
+      if (part.kind === Kind.INLINE_FRAGMENT) gather(part.selectionSet)
+      if (part.kind === Kind.FIELD)
+        within.set(part.name.value, [
+          ...(within.get(part.name.value) ?? []),
+          ...(part.selectionSet ? [part.selectionSet] : []),
+        ])
+    }
+  }
+  sets.forEach(gather)
+  const narrow = (inner: unknown, innerSets: SelectionSetNode[]): unknown => {
+    if (Array.isArray(inner)) return inner.map((item) => narrow(item, innerSets))
+    return isObject(inner) && innerSets.length > 0 ? selected(inner, innerSets) : inner
+  }
+  return Object.fromEntries(
+    [...within]
+      .filter(([name]) => Object.hasOwn(value, name))
+      .map(([name, inner]) => [name, narrow(value[name], inner)]),
+  )
+}
+
+function plansOf(entities: readonly TypeGuards[], isClosed: (name: string) => boolean): Map<string, EntityPlan> {
+  const judgesRows = ({ byField }: TypeGuards) => [...byField.values()].flat().some(({ onParent }) => onParent)
+  const plans = new Map<string, EntityPlan>()
+  for (const entity of entities) {
+    if (judgesRows(entity) && !hasReferenceResolver(entity.type)) {
+      throw new TypeError(
+        `The entity ${entity.type.name} is judged as a row, so it needs a reference resolver: without one, the caller's representation would be the row`,
+      )
+    }
+    for (const named of [
+      entity.type,
+      ...entity.type.getInterfaces().filter((above) => fieldSetsOf(above, 'key').length > 0),
+    ]) {
+      const kinds = entities.filter(({ type }) => type === named || type.getInterfaces().includes(named as never))
+      plans.set(named.name, {
+        checks: named === entity.type ? entity.ofType : [],
+        isClosed: kinds.some(({ type }) => isClosed(type.name)),
+        keys: fieldSetsOf(named, 'key'),
+        required: kinds.flatMap(({ type }) =>
+          Object.values(type.getFields()).flatMap((field) => fieldSetsOf(field, 'requires')),
+        ),
+        judgesRows: kinds.some(judgesRows),
+      })
+    }
+  }
+  return plans
+}
+
+function fieldSetsOf(element: Parameters<typeof usesOf>[0], directive: string): SelectionSetNode[] {
+  const uses = [...usesOf(element, directive), ...usesOf(element, `federation__${directive}`)]
+  return uses.map(
+    ({ fields }) => (parse(`{${fields}}`).definitions[0] as { selectionSet: SelectionSetNode }).selectionSet,
+  )
+}
+
+function hasReferenceResolver(type: CompositeType): boolean {
+  const apollo = type.extensions.apollo as { subgraph?: { resolveReference?: unknown } } | undefined
+  return Boolean(apollo?.subgraph?.resolveReference) || 'resolveReference' in type || '__resolveReference' in type
+}

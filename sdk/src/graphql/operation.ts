@@ -1,0 +1,141 @@
+import { GraphQLError, type GraphQLResolveInfo } from 'graphql'
+import { FAILURE_TEXTS, type Failure, type GuardCore, type Refusal } from '../guards/core.js'
+import type { Requirement } from '../guards/requirements.js'
+import type { SentCircumstances } from '../values.js'
+import type { LocalView } from '../view/local-view.js'
+import type { Loose } from './demands.js'
+
+export type Path = GraphQLResolveInfo['path']
+
+/** The views that must all agree, for some part of an operation. */
+export class Scope {
+  readonly views: readonly LocalView[]
+  readonly #passed = new Map<Requirement, boolean>()
+
+  constructor(views: readonly LocalView[]) {
+    this.views = views
+  }
+
+  allows(permission: string, row: object): boolean {
+    for (const view of this.views) if (!view.can(permission, row)) return false
+    return true
+  }
+
+  /** With no row the answer is the same for every field, so it is worked out once. */
+  meets(requirement: Requirement): boolean {
+    let passes = this.#passed.get(requirement)
+    if (passes === undefined) {
+      passes = this.views.every((view) => requirement.judge(view, undefined).allowed)
+      this.#passed.set(requirement, passes)
+    }
+    return passes
+  }
+}
+
+export interface RefusalOptions {
+  /** Shapes a refusal: throw or return an error. It cannot let the resolver run. */
+  readonly onUnauthorized?: (refusal: Refusal, field: { context: Loose; info: GraphQLResolveInfo }) => unknown
+}
+
+/** Each tenant that an argument names costs a request to the service. */
+const MOST_OTHER_TENANTS = 25
+
+const OPERATION: unique symbol = Symbol.for('gatepost.graphql.operation')
+
+/** What the guards know of one GraphQL operation. It travels in the context, under a symbol that survives copying. */
+export class Operation {
+  readonly core: GuardCore<unknown>
+  readonly source: unknown
+  readonly asked: SentCircumstances
+  readonly options: RefusalOptions
+  home: Scope
+  viewedAt: number = performance.now()
+  /** The fields below which another tenant's scope holds. */
+  elsewhere: WeakMap<Path, Scope> | undefined
+  /** The rows that decide for the results of `_entities`, and the objects that came in representations. */
+  entities: { readonly rows: WeakMap<Path, unknown[]>; readonly sent: WeakSet<object> } | undefined
+  /** Called when a decision comes to depend on more than the view's `cacheKey`. */
+  readonly onUncacheable: (() => void)[] = []
+  isCacheable = true
+  #others = new Map<string, Promise<Scope>>()
+
+  constructor(
+    core: GuardCore<unknown>,
+    source: unknown,
+    asked: SentCircumstances,
+    view: LocalView,
+    options: RefusalOptions,
+  ) {
+    this.core = core
+    this.source = source
+    this.asked = asked
+    this.options = options
+    this.home = new Scope([view])
+  }
+
+  static in(context: unknown): Operation | undefined {
+    return (context as { [OPERATION]?: Operation } | null | undefined)?.[OPERATION]
+  }
+
+  get carrier(): object {
+    return { [OPERATION]: this }
+  }
+
+  get view(): LocalView {
+    return this.home.views[0] as LocalView
+  }
+
+  renew(view: LocalView): void {
+    if (view === this.view) return
+    this.home = new Scope([view])
+    this.viewedAt = performance.now()
+    this.#others = new Map()
+  }
+
+  scopeAt(path: Path | undefined): Scope {
+    for (let above = this.elsewhere && path; above; above = above.prev) {
+      const scope = this.elsewhere?.get(above)
+      if (scope) return scope
+    }
+    return this.home
+  }
+
+  /** The row that a field's guard judges. Nothing that a caller sent in a representation may decide. */
+  rowAt(path: Path, parent: object): object {
+    if (!this.entities) return parent
+    if (this.entities.sent.has(parent)) return { id: (parent as { id?: unknown }).id }
+    const rows = path.prev?.prev && this.entities.rows.get(path.prev.prev)
+    return (rows?.[path.prev?.key as number] as object | undefined) ?? parent
+  }
+
+  /** The scope of a tenant that an argument names, or undefined if the operation has named too many. */
+  scopeIn(tenant: string): Promise<Scope> | undefined {
+    if (tenant === this.asked.tenant) return Promise.resolve(this.home)
+    if (!this.#others.has(tenant) && this.#others.size < MOST_OTHER_TENANTS)
+      this.#others.set(tenant, this.#fetchScope(tenant))
+    return this.#others.get(tenant)
+  }
+
+  /**
+   * Roles that came with the user count in whatever tenant is asked about, and were not given for this one. So they may
+   * not grant here; but a deny that names one of them still denies.
+   */
+  async #fetchScope(tenant: string): Promise<Scope> {
+    this.isCacheable = false
+    for (const listener of this.onUncacheable) listener()
+    const { subject } = this.asked
+    const subjects = subject?.roles?.length ? [{ ...subject, roles: undefined }, subject] : [subject]
+    return new Scope(
+      await Promise.all(subjects.map((one) => this.core.fetchView({ ...this.asked, subject: one, tenant }))),
+    )
+  }
+}
+
+const CODES = { 401: 'UNAUTHENTICATED', 403: 'FORBIDDEN', 404: 'NOT_FOUND', 503: 'SERVICE_UNAVAILABLE' }
+
+/** `forRequest`: it ends the whole request, and so sets the HTTP status in Apollo Server and Yoga. */
+export function errorOf({ status }: Failure, forRequest = false): GraphQLError {
+  return new GraphQLError(FAILURE_TEXTS[status], {
+    extensions: { code: CODES[status], ...(forRequest && { http: { status } }) },
+  })
+}

@@ -1,0 +1,100 @@
+import type { GraphQLFieldResolver, GraphQLResolveInfo } from 'graphql'
+import type { Failure } from '../guards/core.js'
+import { freshViews, guardStream, isAsyncIterable } from '../guards/streams.js'
+import { type Checkpoint, type LoadedRows, refusalError, refuse } from './checkpoint.js'
+import type { Loose } from './demands.js'
+import { Operation } from './operation.js'
+
+export type Resolver = GraphQLFieldResolver<Loose, Loose>
+
+/** With `isQuiet`, a refusal is a null and no error. A failure of the service is an error all the same. */
+export function guardResolver(checkpoint: Checkpoint, resolve: Resolver, isQuiet: boolean): Resolver {
+  const fail = (failure: Failure, context: unknown, info: GraphQLResolveInfo) =>
+    isQuiet && 'refusal' in failure && Operation.in(context) ? null : refuse(failure, context, info)
+  return (parent, args, context, info) => {
+    const failure = checkpoint.failureOf(parent, args, context, info)
+    if (failure === undefined) return resolve(parent, args, context, info)
+    if (!(failure instanceof Promise)) return fail(failure, context, info)
+    return failure.then((late) => (late ? fail(late, context, info) : resolve(parent, args, context, info)))
+  }
+}
+
+/** A context that is older than this when a subscription starts gets a new view first. */
+const OLDEST_VIEW_MS = 500
+
+/**
+ * Checks before the source is made, and then before each event and between events. Each check takes a new view, which
+ * the guards on the event's own fields use too. With no checkpoint, only that is done.
+ */
+export function guardSubscriber(checkpoint: Checkpoint | undefined, subscribe: Resolver): Resolver {
+  return async (parent, args, context, info) => {
+    const operation = Operation.in(context)
+    const views = operation && freshViews(operation.core, operation.asked)
+    const loaded: LoadedRows = new Map()
+
+    async function renew(): Promise<Failure | undefined> {
+      try {
+        if (operation && views) operation.renew(await views())
+        if (operation) context.access = operation.view
+        return undefined
+      } catch (error) {
+        return operation?.core.failureOf(error, operation.source, 'a view')
+      }
+    }
+
+    async function check(needsView: boolean): Promise<void> {
+      const failure =
+        (needsView ? await renew() : undefined) ?? (await checkpoint?.failureOf(parent, args, context, info, loaded))
+      if (failure) throw new Ending(await refusalError(failure, context, info))
+    }
+
+    await check(operation !== undefined && performance.now() - operation.viewedAt > OLDEST_VIEW_MS).catch(rethrowCause)
+    const source = await subscribe(parent, args, context, info)
+    return operation && isAsyncIterable(source) ? guardStream(source, () => check(true)) : source
+  }
+}
+
+/** Why a guard ended a stream. */
+class Ending {
+  readonly error: Error
+
+  constructor(error: Error) {
+    this.error = error
+  }
+}
+
+function rethrowCause(thrown: unknown): never {
+  throw thrown instanceof Ending ? thrown.error : thrown
+}
+
+function catching(subscribe: Resolver, onError: (thrown: unknown) => IteratorResult<unknown>): Resolver {
+  return async (...call) => {
+    const stream = await subscribe(...call)
+    if (!isAsyncIterable(stream)) return stream
+    const events = stream[Symbol.asyncIterator]()
+    const caught: AsyncIterableIterator<unknown> = {
+      [Symbol.asyncIterator]: () => caught,
+      next: () => events.next().catch(onError),
+      return: async () => (await events.return?.()) ?? { done: true, value: undefined },
+    }
+    return caught
+  }
+}
+
+/** For a subscriber whose field's `resolve` is not ours: the stream itself fails. */
+export function endingInError(subscribe: Resolver): Resolver {
+  return catching(subscribe, rethrowCause)
+}
+
+/**
+ * Transports differ in what they do with a stream that fails, and some close the whole connection. So the refusal is
+ * sent as a last event, whose field resolves to the error.
+ */
+export function endingInEvent(subscribe: Resolver, resolve: Resolver): { subscribe: Resolver; resolve: Resolver } {
+  return {
+    subscribe: catching(subscribe, (thrown) =>
+      thrown instanceof Ending ? { done: false, value: thrown } : rethrowCause(thrown),
+    ),
+    resolve: (event, ...rest) => (event instanceof Ending ? rethrowCause(event) : resolve(event, ...rest)),
+  }
+}

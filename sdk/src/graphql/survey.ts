@@ -1,0 +1,79 @@
+import { type GraphQLObjectType, type GraphQLSchema, isIntrospectionType, isObjectType, isUnionType } from 'graphql'
+import { Check } from './checkpoint.js'
+import { type CompositeType, type Field, isPublic } from './declarations.js'
+import { type Demand, demandsOn, type Loaders } from './demands.js'
+import { unwrap } from './wrappers.js'
+
+/** What a schema requires of one object type. */
+export interface TypeGuards {
+  readonly type: GraphQLObjectType
+  readonly isRoot: boolean
+  /** From the type and its interfaces. They are among the checks of every field. */
+  readonly ofType: readonly Check[]
+  readonly byField: ReadonlyMap<string, readonly Check[]>
+}
+
+export interface Survey {
+  readonly types: ReadonlyMap<string, TypeGuards>
+  /** The types that `_entities` can give. */
+  readonly entities: readonly TypeGuards[]
+  /** Root fields as `Query.name`, and entities as `_entities(Name)`, of which nothing says who may use them. */
+  readonly unguarded: readonly string[]
+}
+
+const FEDERATION_FIELDS = ['_entities', '_service']
+
+/** Reads every guard of a schema. Throws, naming each place, if any is malformed. */
+export function surveySchema(schema: GraphQLSchema, loaders: Loaders = {}): Survey {
+  const roots = [schema.getQueryType(), schema.getMutationType(), schema.getSubscriptionType()]
+  const faults = new Set<string>()
+  const unguarded: string[] = []
+  const types = new Map<string, TypeGuards>()
+  const considered = new Set<GraphQLObjectType>()
+
+  function attempt<T>(place: string, read: () => readonly T[]): readonly T[] {
+    try {
+      return read()
+    } catch (error) {
+      faults.add(`${place}: ${error instanceof Error ? error.message : error}`)
+      return []
+    }
+  }
+
+  for (const type of Object.values(schema.getTypeMap())) {
+    if (!isObjectType(type) || isIntrospectionType(type)) continue
+    const isRoot = roots.includes(type)
+    const owners: CompositeType[] = [type, ...type.getInterfaces()]
+    // Fields that demand the same share a check, and so an answer.
+    const known = new Map<string, Check>()
+    const checksOf = (demands: readonly Demand[]) =>
+      demands.map((demand) => {
+        const check = new Check(demand, type, isRoot)
+        if (check.readsArguments) return check
+        return known.get(demand.requirement.text) ?? (known.set(demand.requirement.text, check) && check)
+      })
+    const declared = (place: string, element: CompositeType | Field) =>
+      attempt(place, () => checksOf(demandsOn(element, loaders)))
+
+    const ofType = owners.flatMap((owner) => declared(owner.name, owner))
+    const byField = new Map<string, Check[]>()
+    for (const { name, resolve, subscribe } of Object.values(type.getFields())) {
+      if (type === roots[0] && FEDERATION_FIELDS.includes(name)) continue
+      const place = `${type.name}.${name}`
+      const versions = owners.flatMap((owner) => owner.getFields()[name] ?? [])
+      const wrapped = attempt(place, () => checksOf([...unwrap(resolve).demands, ...unwrap(subscribe).demands]))
+      const checks = [...new Set([...ofType, ...versions.flatMap((field) => declared(place, field)), ...wrapped])]
+      byField.set(name, checks)
+      if (checks.length > 0 || [...owners, ...versions].some(isPublic)) considered.add(type)
+      else if (isRoot) unguarded.push(place)
+    }
+    types.set(type.name, { type, isRoot, ofType, byField })
+  }
+  if (faults.size > 0)
+    throw new TypeError(`The schema has malformed guards:\n${[...faults].map((fault) => `- ${fault}`).join('\n')}`)
+
+  const union = roots[0]?.getFields()._entities && schema.getType('_Entity')
+  const entities = isUnionType(union) ? union.getTypes().flatMap(({ name }) => types.get(name) ?? []) : []
+  for (const { type } of entities) if (!considered.has(type)) unguarded.push(`_entities(${type.name})`)
+  return { types, entities, unguarded }
+}
