@@ -1,10 +1,10 @@
 import * as z from 'zod'
 import type { PolicyIndex } from '../index/policy-index.js'
-import { isObject, TOO_DEEP } from '../json.js'
+import { isObject, type Properties, TOO_DEEP } from '../json.js'
 import { limits } from '../limits.js'
 import { typeOf } from '../permission.js'
 import { parseOrNothing, problemsOf, read } from '../policy/reading.js'
-import { InputError, summarize } from '../problems.js'
+import { InputError, type Path, summarize } from '../problems.js'
 import { type Actor, factsOf, resolveActor } from './actor.js'
 import { type CheckResult, runCheck } from './check.js'
 import type { DecidingRule, Notes } from './decide.js'
@@ -26,18 +26,18 @@ export function readBatch(input: unknown): Batch {
   const quick = isOverlong(input) ? undefined : parseOrNothing(wellFormed, input)
   if (quick) return quick
   const batch = read(outline, input, 'invalid_request')
-  return { ...batch, checks: batch.checks.map(readCheck) }
+  return { ...batch, checks: batch.checks.map((check, place) => readCheck(check, ['checks', place])) }
 }
 
 function isOverlong(input: unknown): boolean {
   return isObject(input) && Array.isArray(input.checks) && input.checks.length > limits.checksPerRequest
 }
 
-function readCheck(input: unknown, place: number): Check | MalformedCheck {
+export function readCheck(input: unknown, at: Path): Check | MalformedCheck {
   const check = parseOrNothing(checkSchema, input)
   if (check) return check
   const problems = problemsOf(checkSchema, input).map(({ path, message }) => ({
-    path: ['checks', place, ...path],
+    path: [...at, ...path],
     message,
   }))
   // Nesting is a limit on the request, like its size.
@@ -74,10 +74,25 @@ export function claimsForeignRecord(index: PolicyIndex, batch: Batch, tenant: st
   return batch.checks.some((check) => {
     if ('error' in check || check.resource?.id === undefined || !check.resource.properties) return false
     const { id, properties, type = typeOf(check.permission ?? '') } = check.resource
-    const storedResource = index.records.get(type, id)
-    const tenancy = storedResource && index.rules.types.get(type)?.tenancy
-    if (!tenancy) return false
-    const stored = { ...factsOf(resolveActor(index, undefined, tenant), undefined, 0), resourceId: id, storedResource }
-    return tenancy.test(stored) === false && tenancy.test({ ...stored, resource: properties }) !== false
+    return isForeignRecord(index, type, id, tenant) && !isForeignRecord(index, type, id, tenant, properties)
   })
+}
+
+/** Whether a stored record, with any properties that were sent for it, is surely not in this tenant. */
+export function isForeignRecord(
+  index: PolicyIndex,
+  type: string,
+  id: string,
+  tenant: string,
+  resource?: Properties,
+): boolean {
+  const storedResource = index.records.get(type, id)
+  const tenancy = storedResource && index.rules.types.get(type)?.tenancy
+  const facts = () => ({
+    ...factsOf(resolveActor(index, undefined, tenant), undefined, 0),
+    resourceId: id,
+    resource,
+    storedResource,
+  })
+  return tenancy?.test(facts()) === false
 }

@@ -48,6 +48,13 @@ test.each(['express', 'fastify'])('the %s example', async (name) => {
 
 test('the tRPC example', async () => {
   const call = await run('trpc')
+  const list = async (user, input) =>
+    (await call('GET', `/posts.list?input=${JSON.stringify(input)}`, user)).result.data.map(({ id }) => id)
+  expect([await list('alice', { limit: 1 }), await list('alice', { after: 1 }), await list(undefined, {})]).toEqual([
+    [1],
+    [2],
+    [2],
+  ])
   const saves = [[1, 'alice'], [2, 'alice'], [9, 'alice'], [1]].map(([id, user]) =>
     call('POST', '/posts.save', user, { id }),
   )

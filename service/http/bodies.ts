@@ -2,7 +2,7 @@ import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { decodeUtf8, parseJson } from '../documents/json.js'
 import { parsePolicyText } from '../documents/parse.js'
 import type { Format } from '../documents/parse-worker.js'
-import { ApiError } from '../errors.js'
+import { wrongContentType } from './problems.js'
 
 type Done = (error: Error | null, body?: unknown) => void
 
@@ -22,7 +22,7 @@ function parserOf(format: Format | undefined) {
     else if (format && request.routeOptions.config.route?.body?.policy) {
       parsePolicyText(bytes, format).then((body) => done(null, body), done)
     } else if (format === 'json') readJson(bytes, done)
-    else done(new ApiError('unsupported_media_type', 'Send the body with "Content-Type: application/json".'))
+    else done(wrongContentType(request))
   }
 }
 

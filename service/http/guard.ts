@@ -7,7 +7,10 @@ import type { Guard } from './route.js'
 /** Guards every route, before its body is read. A route that does not say who may use it is closed to all. */
 export function guardRoutes(app: FastifyInstance, tokens: TokenVerifier): void {
   app.decorateRequest('caller', null as never)
-  app.addHook('onRequest', (request, _reply, done) => {
+  app.addHook('onRequest', (request, reply, done) => {
+    // Here, so that refusals carry it too.
+    const requestId = request.headers['x-request-id']
+    if (requestId !== undefined) reply.header('x-request-id', requestId)
     const { guard } = request.routeOptions.config
     if (guard?.access === 'public') return done()
     const header = request.headers.authorization

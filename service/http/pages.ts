@@ -1,6 +1,7 @@
 import type { FastifyReply } from 'fastify'
 import * as z from 'zod'
 import { refuseInput } from '../../engine/policy/reading.js'
+import type { Path } from '../../engine/problems.js'
 import { isStorable } from '../../engine/text.js'
 import { ApiError } from '../errors.js'
 import type { PageRequest } from '../store/paging.js'
@@ -28,7 +29,12 @@ export function pageOf<Item extends z.ZodType>(item: Item) {
 export const textKey: z.ZodType<string> = z.string().refine(isStorable)
 export const numberKey: z.ZodType<number> = z.int().min(0)
 
-export function readCursor<Key>(cursor: string | undefined, key: z.ZodType<Key>, length: number): Key[] | undefined {
+export function readCursor<Key>(
+  cursor: string | undefined,
+  key: z.ZodType<Key>,
+  length: number,
+  at: Path = ['query', 'cursor'],
+): Key[] | undefined {
   if (cursor === undefined) return undefined
   try {
     return z
@@ -36,7 +42,7 @@ export function readCursor<Key>(cursor: string | undefined, key: z.ZodType<Key>,
       .length(length)
       .parse(JSON.parse(Buffer.from(cursor, 'base64url').toString()))
   } catch {
-    return refuseInput('invalid_request', ['query', 'cursor'], 'is not a cursor of this list')
+    return refuseInput('invalid_request', at, 'is not a cursor of this list')
   }
 }
 

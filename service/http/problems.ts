@@ -49,6 +49,11 @@ export function sendProblem(error: unknown, request: FastifyRequest, reply: Fast
   return problem.code
 }
 
+export function wrongContentType(request: FastifyRequest): ApiError {
+  const code = request.routeOptions.config.route?.body?.wrongTypeIs400 ? 'invalid_request' : 'unsupported_media_type'
+  return new ApiError(code, 'Send the body with "Content-Type: application/json".')
+}
+
 function toApiError(error: unknown, request: FastifyRequest): ApiError {
   if (error instanceof ApiError) return error
   if (error instanceof InputError) {
@@ -59,7 +64,7 @@ function toApiError(error: unknown, request: FastifyRequest): ApiError {
     case 'FST_ERR_CTP_BODY_TOO_LARGE':
       return new ApiError('too_large', `The body may be at most ${request.routeOptions.bodyLimit} bytes here.`)
     case 'FST_ERR_CTP_INVALID_MEDIA_TYPE':
-      return new ApiError('unsupported_media_type', 'Send the body with "Content-Type: application/json".')
+      return wrongContentType(request)
     case 'FST_ERR_BAD_URL':
       return new ApiError('invalid_request', 'The path is not valid percent-encoded UTF-8.')
   }

@@ -40,6 +40,8 @@ export interface Route<Params = unknown, Query = unknown, Result = unknown> exte
     readonly bytes: number
     readonly optional?: boolean
     readonly policy?: boolean
+    /** As AuthZEN asks, in place of 415. */
+    readonly wrongTypeIs400?: boolean
   }
   /** A request that succeeds against policies/blog.yaml. */
   readonly example?: { readonly params?: object; readonly query?: object; readonly body?: unknown }

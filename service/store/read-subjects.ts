@@ -88,6 +88,20 @@ function membership({ role, tenant, direct }: SubjectFilter, visible: RawBuilder
       and (entry.expires_at is null or entry.expires_at > now()))`
 }
 
+/** Ids in order, for a search. With a tenant, only of the subjects that have an assignment or a deny there. */
+export async function readIds(
+  db: Db,
+  table: 'gatepost_subjects' | 'gatepost_records',
+  { type, tenant }: { type: string; tenant: string | undefined },
+  start: string,
+  limit: number,
+): Promise<string[]> {
+  const { rows } = await sql<{ id: string }>`
+    select id from ${sql.table(table)} where type = ${type} and id > ${start} and ${membership({ tenant }, sql`true`)}
+    order by id limit ${limit}`.execute(db)
+  return rows.map(({ id }) => id)
+}
+
 export function readRecords(db: Db, page: PageRequest, filter: Partial<Ref> = {}): Promise<NamedRecord[]> {
   return db
     .selectFrom('gatepost_records')

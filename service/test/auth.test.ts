@@ -23,7 +23,13 @@ describe('the route table', () => {
         if (status !== 401) open.add(url.replace(/^\/docs\/.*/, '/docs'))
       }
     }
-    expect([...open].sort()).toEqual(['/docs', '/healthz', '/openapi.json', '/readyz'])
+    expect([...open].sort()).toEqual([
+      '/.well-known/authzen-configuration',
+      '/docs',
+      '/healthz',
+      '/openapi.json',
+      '/readyz',
+    ])
   })
 
   test('a route that does not say who may use it is closed to every token', async () => {
@@ -32,7 +38,7 @@ describe('the route table', () => {
   })
 
   const isDenyRoute = ({ url }) => url.includes('/:id/denies/')
-  const isDecision = ({ url }) => /^\/v1\/(check|view|filter|decisions|watch)$/.test(url)
+  const isDecision = ({ url }) => /^\/v1\/(check|view|filter|decisions|watch)$|^\/access\//.test(url)
   test.each([
     ['', () => false],
     ['admin check:all ADMIN:READ', () => false],

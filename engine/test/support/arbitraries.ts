@@ -27,30 +27,31 @@ export const properties = loose({
   deep: oneof(loose({ x: scalar }), scalar),
 })
 
-const variable = pick(
-  ...['subject.id', 'resource.id', 'tenant', 'subject.x', 'resource.x', 'resource.y', 'resource.owner'],
-  ...['resource.deep.x', 'context.x', 'action.x'],
-).map((name) => ({ variable: name }))
-const literal = scalar.map((constant) => ({ constant }))
-const time = exact({
-  time: oneof(
-    fc.constant('now'),
-    variable,
-    pick(...TIMES).map((constant) => ({ constant })),
-  ),
-  hours: pick(0, 0, 1, -1),
-})
-const operand = oneof(variable, variable, literal)
+function treesOver(names) {
+  const variable = pick(...names).map((name) => ({ variable: name }))
+  const literal = scalar.map((constant) => ({ constant }))
+  const time = exact({
+    time: oneof(
+      fc.constant('now'),
+      variable,
+      pick(...TIMES).map((constant) => ({ constant })),
+    ),
+    hours: pick(0, 0, 1, -1),
+  })
+  const operand = oneof(variable, variable, literal)
 
-const leaf = oneof(
-  exact({ op: pick('==', '==', '!=', '<', '<=', '>', '>='), a: operand, b: operand }),
-  exact({ op: pick('==', '!=', '<', '>='), a: time, b: oneof(time, time, operand) }),
-  exact({ op: pick('startsWith', 'endsWith', 'contains'), a: variable, b: oneof(operand, pick({ constant: '4' })) }),
-  exact({ op: fc.constant('in'), a: operand, b: oneof(variable, exact({ list: array(operand, { maxLength: 3 }) })) }),
-  exact({ op: pick('has', 'flag'), a: variable }),
-)
-const combine = (part) =>
-  oneof(part, exact({ op: pick('&&', '||'), a: part, b: part }), exact({ op: fc.constant('!'), a: part }))
+  const leaf = oneof(
+    exact({ op: pick('==', '==', '!=', '<', '<=', '>', '>='), a: operand, b: operand }),
+    exact({ op: pick('==', '!=', '<', '>='), a: time, b: oneof(time, time, operand) }),
+    exact({ op: pick('startsWith', 'endsWith', 'contains'), a: variable, b: oneof(operand, pick({ constant: '4' })) }),
+    exact({ op: fc.constant('in'), a: operand, b: oneof(variable, exact({ list: array(operand, { maxLength: 3 }) })) }),
+    exact({ op: pick('has', 'flag'), a: variable }),
+  )
+  const combine = (part) =>
+    oneof(part, exact({ op: pick('&&', '||'), a: part, b: part }), exact({ op: fc.constant('!'), a: part }))
+
+  return combine(combine(leaf))
+}
 
 function spell(node) {
   if ('variable' in node) return node.variable
@@ -71,10 +72,16 @@ function spell(node) {
 /** What each generated condition means, by its text, so that the reference needs no parser. */
 export const meanings = new Map()
 
-export const condition = combine(combine(leaf)).map((tree) => {
-  meanings.set(spell(tree), tree)
-  return spell(tree)
-})
+export const conditionsOver = (names) =>
+  treesOver(names).map((tree) => {
+    meanings.set(spell(tree), tree)
+    return spell(tree)
+  })
+
+export const condition = conditionsOver([
+  ...['subject.id', 'resource.id', 'tenant', 'subject.x', 'resource.x', 'resource.y', 'resource.owner'],
+  ...['resource.deep.x', 'context.x', 'action.x'],
+])
 
 const ownable = pick('doc:read', 'doc:edit', 'doc:*', 'doc:edit:*', 'note:edit', '*:read', '*', '*:*:title')
 const pattern = oneof({ arbitrary: ownable, weight: 5 }, { arbitrary: pick('free:read', 'free:*', '*:*'), weight: 1 })

@@ -3,6 +3,7 @@ import { createClient } from '@gatepost/sdk'
 import * as forExpress from '@gatepost/sdk/express'
 import * as forFastify from '@gatepost/sdk/fastify'
 import * as forGraphql from '@gatepost/sdk/graphql'
+import { toKysely } from '@gatepost/sdk/kysely'
 import { createTestClient } from '@gatepost/sdk/testing'
 import * as forTrpc from '@gatepost/sdk/trpc'
 import { viewFromJSON } from '@gatepost/sdk/view'
@@ -12,6 +13,7 @@ import fastify from 'fastify'
 import { expectTypeOf } from 'vitest'
 import * as z from 'zod'
 import { findPost, type Post } from '../../examples/blog.js'
+import { db } from '../../examples/database.js'
 import type { Policy } from '../../examples/policy.js'
 
 const gate = createClient<Policy>({ url: '', token: '' })
@@ -108,6 +110,15 @@ expectTypeOf(graph.requirePermission('post:read', (_: unknown, args: { id: strin
 graph.withGuards([graph.requireRole('admin'), 'post:raed'], () => 1)
 // @ts-expect-error
 graph.createContext({ id: 'alice' }).then(({ can }) => can('post:raed'))
+
+const filter = access.filter('post:read')
+db.selectFrom('posts as p').where(
+  toKysely(filter, { authorId: 'p.authorId', coauthorIds: { column: 'coauthorIds', type: 'text[]' } }),
+)
+// @ts-expect-error
+db.selectFrom('posts').where(toKysely(filter, { id: 'id', authorId: 'author' }))
+// @ts-expect-error
+db.selectFrom('posts').where(toKysely(filter, { id: { column: 'id', type: 'money' } }))
 
 // With no policy type, any text will do.
 const loose = createClient({ url: '', token: '' })

@@ -1,5 +1,6 @@
 import type { Route } from '../route.js'
 import { auditRoutes } from './audit.js'
+import { authzenRoutes } from './authzen.js'
 import { checkRoutes } from './check.js'
 import { denyRoutes } from './denies.js'
 import { healthRoutes } from './health.js'
@@ -24,6 +25,7 @@ export const routes: readonly Route[] = [
   ...holdingRoutes,
   ...recordRoutes,
   ...auditRoutes,
+  ...authzenRoutes,
   ...watchRoutes,
   ...healthRoutes,
 ]

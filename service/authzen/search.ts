@@ -1,0 +1,125 @@
+import { createHash } from 'node:crypto'
+import { holdingsOn, resolveActor } from '../../engine/decisions/actor.js'
+import { claimsForeignRecord, isForeignRecord, runBatch } from '../../engine/decisions/batch.js'
+import type { Check } from '../../engine/decisions/request.js'
+import type { PolicyIndex } from '../../engine/index/policy-index.js'
+import { isObject } from '../../engine/json.js'
+import { expandGrant } from '../../engine/policy/model.js'
+import { refuseInput } from '../../engine/policy/reading.js'
+import type { Steps } from '../../engine/steps.js'
+import { requireTenant } from '../auth/caller.js'
+import { readCursor, textKey, writeCursor } from '../http/pages.js'
+import type { Call } from '../http/route.js'
+import { paced } from '../pacing.js'
+import { readIds } from '../store/read-subjects.js'
+import { assertCurrent } from '../sync/freshness.js'
+import { checkOf, type Evaluation } from './messages.js'
+
+export type Sought = 'subject' | 'resource' | 'action'
+
+export interface Found {
+  readonly names: string[]
+  /** Empty on the last page. */
+  readonly nextToken: string
+}
+
+interface Search extends Evaluation {
+  readonly page?: { token?: string | null; limit?: number | null } | null
+}
+
+const IDS_PER_READ = 2000
+const CHECKS_PER_STEP = 100
+
+/**
+ * Puts each candidate, in order, into the evaluation's open place, and keeps those that are allowed; so a search cannot
+ * disagree with an evaluation. Candidates come from the database in key order, so that a write between two pages never
+ * makes the search skip or repeat an entry that it leaves alone.
+ */
+export async function search(
+  call: Call<unknown, unknown>,
+  sought: Sought,
+  { page, ...evaluation }: Search,
+): Promise<Found> {
+  const { instance, caller, reply } = call
+  const { replica, membership, database } = instance
+  const template = checkOf(evaluation)
+  // Every evaluation of this form is refused.
+  if ('error' in template) return { names: [], nextToken: '' }
+  const fingerprint = fingerprintOf([sought, evaluation])
+  const [tokenOf, start = ''] = readCursor(page?.token || undefined, textKey, 2, ['page', 'token']) ?? [fingerprint]
+  if (tokenOf !== fingerprint)
+    refuseInput('invalid_request', ['page', 'token'], 'belongs to a search with other parameters')
+  requireTenant(caller, template.tenant)
+  await membership.catchUp()
+
+  const limit = page?.limit ?? Number.POSITIVE_INFINITY
+  const names: string[] = []
+  function* sift(candidates: readonly string[]): Steps {
+    for (let at = 0; at < candidates.length && names.length <= limit; at += CHECKS_PER_STEP) {
+      const now = Date.now()
+      assertCurrent(membership, now)
+      const { index } = replica
+      const isHidden = (id: string) =>
+        sought === 'resource' &&
+        caller.tenant !== undefined &&
+        isForeignRecord(index, evaluation.resource.type, id, caller.tenant)
+      const some = candidates.slice(at, at + CHECKS_PER_STEP).filter((name) => !isHidden(name))
+      const batch = { checks: some.map((name) => filledIn(template as Check, sought, name)) }
+      if (caller.tenant !== undefined && claimsForeignRecord(index, batch, caller.tenant))
+        requireTenant(caller, undefined)
+      const results = runBatch(index, batch, now)
+      names.push(...some.filter((_, place) => results[place]?.allowed))
+      yield
+    }
+  }
+
+  if (sought === 'action') await paced(sift(actionsOf(replica.index, template).filter((name) => name > start)))
+  else {
+    const where = { type: evaluation[sought].type, tenant: sought === 'subject' ? caller.tenant : undefined }
+    for (
+      let after: string | undefined = start;
+      after !== undefined && names.length <= limit && !reply.raw.destroyed;
+    ) {
+      const ids = await readIds(
+        database.db,
+        sought === 'subject' ? 'gatepost_subjects' : 'gatepost_records',
+        where,
+        after,
+        IDS_PER_READ,
+      )
+      await paced(sift(ids))
+      after = ids.length < IDS_PER_READ ? undefined : ids.at(-1)
+    }
+  }
+  if (names.length <= limit) return { names, nextToken: '' }
+  return { names: names.slice(0, limit), nextToken: writeCursor([fingerprint, names[limit - 1] ?? start]) }
+}
+
+function filledIn(check: Check, sought: Sought, name: string): Check {
+  if (sought === 'subject') return { ...check, subject: { ...check.subject, id: name } }
+  if (sought === 'resource') return { ...check, resource: { ...check.resource, id: name } }
+  return { ...check, permission: `${check.resource?.type}:${name}` }
+}
+
+/** The type's declared actions or, if it declares none, those that the subject's grants name. */
+function actionsOf(index: PolicyIndex, { subject, tenant, resource }: Check): string[] {
+  const type = resource?.type as string
+  const declared = index.rules.types.get(type)?.actions
+  if (declared) return [...declared].sort()
+  const holdings = holdingsOn(resolveActor(index, subject, tenant), type, resource?.id)
+  const grants = holdings
+    .flatMap(({ role }) => [...index.roles.lineageOf(role).keys()])
+    .flatMap(({ definition }) => definition.permissions)
+  const actions = grants.flatMap((grant) => {
+    const [named, ...action] = expandGrant(grant).permission.split(':')
+    return (named === type || named === '*') && action.length > 0 && !action.includes('*') ? action.join(':') : []
+  })
+  return [...new Set(actions)].sort()
+}
+
+/** The same for the same request, in whatever order its keys come. */
+function fingerprintOf(request: unknown): string {
+  const inOrder = (_: string, value: unknown) =>
+    isObject(value) ? Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)) : value
+  return createHash('sha256').update(JSON.stringify(request, inOrder)).digest('base64url').slice(0, 16)
+}
