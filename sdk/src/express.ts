@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http'
 import type { NextFunction, Request, Response } from 'express'
 import type { Client } from './client/client.js'
 import type { Failure, Refusal, SourceOptions } from './guards/core.js'
-import { asError, type Guarded, type HttpGuard, httpGuard, PROBLEM_TYPE, problemOf } from './guards/http.js'
+import { asError, callsAny, type Guarded, type HttpGuard, httpGuard, PROBLEM_TYPE, problemOf } from './guards/http.js'
 import { standalone } from './guards/standalone.js'
 import type { AnyPolicy } from './types.js'
 
@@ -36,10 +36,16 @@ export function createGuard<P extends AnyPolicy>(gate: Client<P>, options: Guard
     const { status } = failure
     if ('refusal' in failure && options.onUnauthorized) {
       let passed: unknown
-      await options.onUnauthorized(failure.refusal, request, response.status(status), (error) => {
+      const { onUnauthorized } = options
+      const next = (error: unknown) => {
         passed = error
-      })
+      }
+      // These answer later, and would throw where nothing catches it if an answer had been sent by then.
+      const willAnswer = await callsAny(response, ['render', 'sendFile'], () =>
+        onUnauthorized(failure.refusal, request, response.status(status), next),
+      )
       if (typeof passed === 'object' && passed !== null) throw passed
+      if (willAnswer) return
     }
     if (!response.headersSent) response.status(status).type(PROBLEM_TYPE).send(problemOf(failure))
   }

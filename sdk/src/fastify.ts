@@ -3,6 +3,7 @@ import type { Client } from './client/client.js'
 import type { Failure, Refusal, SourceOptions } from './guards/core.js'
 import {
   asError,
+  callsAny,
   type Guarded,
   type HttpGuard,
   httpGuard,
@@ -46,7 +47,8 @@ export function createGuard<P extends AnyPolicy>(gate: Client<P>, options: Guard
     reply.code(failure.status)
     if ('refusal' in failure && options.onUnauthorized) {
       const { onUnauthorized } = options
-      if (await sendsReply(reply, () => onUnauthorized(failure.refusal, request, reply))) return
+      // `reply.sent` cannot tell: it stays false while an async onSend hook runs.
+      if ((await callsAny(reply, ['send'], () => onUnauthorized(failure.refusal, request, reply))) || reply.sent) return
     }
     reply.code(failure.status).type(PROBLEM_TYPE).send(problemOf(failure))
   }
@@ -62,24 +64,6 @@ export function createGuard<P extends AnyPolicy>(gate: Client<P>, options: Guard
         (error) => done(asError(error)),
       )
   })
-}
-
-/** Whether `work` sends the reply. `reply.sent` cannot tell: it stays false while an async onSend hook runs. */
-async function sendsReply(reply: FastifyReply, work: () => unknown): Promise<boolean> {
-  const { send } = reply
-  let isSent = false
-  reply.send = (...payload) => {
-    isSent = true
-    return send.apply(reply, payload)
-  }
-  try {
-    const result = work()
-    // A reply is a thenable that settles only once it has been sent.
-    if (result !== reply) await result
-  } finally {
-    reply.send = send
-  }
-  return isSent || reply.sent
 }
 
 export const {

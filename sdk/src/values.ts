@@ -26,6 +26,7 @@ interface Walk {
 /** One field of a row: an own property, or one that its class provides. */
 export function readField(row: object, key: string): unknown {
   const value = rawField(row, key)
+  if (typeof value === 'boolean' || value === null) return value
   return typeof value === 'object' ? toJson(value, { ancestors: [row], left: MOST_VALUES }) : scalarOf(value)
 }
 
@@ -39,6 +40,15 @@ export function assertRow(source: unknown, name: string): void {
   if (typeof source !== 'object' || source === null || Array.isArray(source))
     throw new Malformed(`${name}: must be an object`)
   if (isPromise(source)) throw new Malformed(`${name}: is a promise; await it first`)
+}
+
+/** Throws if a row is not one, or has an id that cannot be one. It is `rowIdOf` for when the id itself is not needed. */
+export function assertRowWithId(row: object): void {
+  assertRow(row, 'resource')
+  const { id } = row as { id?: unknown }
+  const isUsual =
+    typeof id === 'string' ? id !== '' && id.length <= limits.idLength && isStorable(id) : Number.isSafeInteger(id)
+  if (!isUsual) rowIdOf(row)
 }
 
 export function rowIdOf(row: object): string | undefined {

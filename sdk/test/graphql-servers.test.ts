@@ -247,23 +247,23 @@ describe('federation', () => {
   const subgraphOf = (types, resolvers = {}) =>
     buildSubgraphSchema({ typeDefs: parse(LINK + directiveTypeDefs + types), resolvers })
   const DOCS_TYPES = `type Query { docs: [Doc] @public }
-    type Doc @key(fields: "id") { id: ID!, ownerId: ID, text: String @requirePermission(permission: "doc:read") }
+    type Doc @key(fields: "id") { id: ID!, ownerId: ID, by: ID @public, text: String @requirePermission(permission: "doc:read") }
     type Vault @key(fields: "id") @requireRole(role: "admin") { id: ID! }
     type Bare @key(fields: "id") { id: ID! }`
   const STATS_TYPES = `type Doc @key(fields: "id") @requirePermission(permission: "doc:read") {
-    id: ID!, ownerId: ID @external, text: String @external
+    id: ID!, by: ID @external, text: String @external
     length: Int @requires(fields: "text")
-    byline: String @requires(fields: "ownerId") @requirePermission(permission: "doc:edit")
+    byline: String @requires(fields: "by") @requirePermission(permission: "doc:edit")
   }`
   /** The worst that a reference resolver commonly does: what the caller sent overrides what is stored. */
-  const trusting = (sent) => DOCS[sent.id] && { id: sent.id, ownerId: DOCS[sent.id].ownerId, ...sent }
+  const trusting = (sent) => DOCS[sent.id] && { id: sent.id, ownerId: sent.by ?? DOCS[sent.id].ownerId, ...sent }
   const ENTITIES = 'query($sent: [_Any!]!) { _entities(representations: $sent) { __typename ... on Doc { FIELD } } }'
 
   async function start() {
     const guard = guardOf()
     const vault = vi.fn((sent) => sent)
     const docsSchema = subgraphOf(DOCS_TYPES, {
-      Query: { docs: () => Object.values(DOCS) },
+      Query: { docs: () => Object.values(DOCS).map((doc) => ({ ...doc, by: doc.ownerId })) },
       Doc: { __resolveReference: (sent) => ({ ...DOCS[sent.id], ...sent }) },
       Vault: { __resolveReference: vault },
     })
@@ -311,7 +311,7 @@ describe('federation', () => {
 
   test('a forged owner in a representation does not decide: the loaded row does', async () => {
     const { docs, stats } = await start()
-    const sent = ['1', '2'].map((id) => ({ __typename: 'Doc', id, ownerId: 'ann' }))
+    const sent = ['1', '2'].map((id) => ({ __typename: 'Doc', id, ownerId: 'ann', by: 'ann' }))
     const texts = await post(docs, 'ann', ENTITIES.replace('FIELD', 'text'), { sent })
     expect([texts.data._entities.map(({ text }) => text), texts.refused]).toEqual([
       ['by ann', null],
@@ -332,7 +332,12 @@ describe('federation', () => {
       '_entities.1: FORBIDDEN',
     ])
     expect(vault).not.toHaveBeenCalled()
-    expect(() => assertGuarded(docsSchema)).toThrow(/:\n- _entities\(Bare\)$/)
+    expect(() => assertGuarded(docsSchema)).toThrow(/:\n- _entities\(Bare\)\n- _entities\(Doc\).ownerId$/)
+    const owner = { sent: [{ __typename: 'Doc', id: '2' }] }
+    expect((await post(docs, 'ann', ENTITIES.replace('FIELD', 'id ownerId'), owner)).refused).toEqual([
+      '_entities.0.ownerId: FORBIDDEN',
+    ])
+    expect((await post(docs, 'ann', '{ docs { ownerId } }')).refused).toEqual([])
   })
 
   test('an entity that is judged as a row, and has no reference resolver, fails the build', () => {

@@ -74,6 +74,13 @@ describe.each(Object.keys(FRAMEWORKS))('%s', (framework) => {
     expect(await statuses(...users)).toEqual([200, 200, 200, 401, 403, 403])
   })
 
+  test('a user with no id is not taken for anonymous, and one that is only an id is taken for that', async () => {
+    expect(await (await appWith((guard) => guard.permission('comment:read'))).statuses({ userId: 'bob' })).toEqual([
+      401,
+    ])
+    expect(await (await appWith((guard) => guard.role('admin'))).statuses('carol')).toEqual([200])
+  })
+
   test('getUser and getContext are asked', async () => {
     const options = { getUser: async () => 'carol', getContext: ({ user }) => ({ mfa: user.id === 'alice' }) }
     expect(await (await appWith((guard) => guard.permission('post:export'), options)).statuses(alice, bob)).toEqual([

@@ -1,4 +1,5 @@
 import { createServer } from 'node:http'
+import { fileURLToPath } from 'node:url'
 import fastifyJwt from '@fastify/jwt'
 import swagger from '@fastify/swagger'
 import express5 from 'express'
@@ -32,6 +33,15 @@ describe.each([
     const app = express().use('/admin', forExpress.requireRole('admin', { gate: clientOf(api.url) }))
     app.get(['/admin', '/admin/users'], (__, response) => response.send('reached'))
     expect(await statusesOfSpellings(await listen(createServer(app)))).toEqual([401, 404])
+  })
+
+  test('onUnauthorized may render a page, which answers later', async () => {
+    const onUnauthorized = (_refusal, _request, response) => response.render(fileURLToPath(import.meta.url))
+    const app = express().engine('ts', (_path, _data, done) => setTimeout(done, 20, null, 'Sign in'))
+    const response = await fetch(
+      await listen(createServer(app.use(forExpress.requireRole('admin', { gate: clientOf(api.url), onUnauthorized })))),
+    )
+    expect([response.status, await response.text()]).toEqual([401, 'Sign in'])
   })
 
   test('the user is found where Passport, or a session, leaves it; standalone guards share a view', async () => {

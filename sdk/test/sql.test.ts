@@ -119,7 +119,7 @@ async function listings(view, permission, columnOf) {
   const mapped = (make) =>
     Object.fromEntries(Object.entries(columnOf).map(([property, name]) => [property, make(name)]))
   const typed = (name) => (name === 'n' ? { column: name, type: 'integer' } : { column: name, type: COLUMNS[name][0] })
-  const isScalar = (name) => !['ta', 'ia', 'ua', 'j', 'big', 'tz', 'ts'].includes(name)
+  const isScalar = (name) => !['ta', 'ia', 'ua', 'j', 'tz', 'ts'].includes(name)
   const select = (map) => kysely.selectFrom('things').select('n').where(toKysely(filter, map)).orderBy('n').execute()
   const lists = await Promise.all([
     select(mapped(typed)),
@@ -255,6 +255,29 @@ describe('faults that other products have shipped', () => {
       expect(() => toDrizzle(filter, pgTable('other', { x }))).toThrow('cannot be compared')
     for (const x of ['ta', 'j'])
       await expect(kysely.selectFrom('things').selectAll().where(toKysely(filter, { x })).execute()).rejects.toThrow()
+  })
+
+  test.each([
+    ['numeric', '5', 'resource.x < 100'],
+    ['date', "'2020-01-01'", 'resource.x == "2020-01-01"'],
+    ['timestamptz', 'now()', 'resource.x != "2020-01-01T00:00:00.000Z"'],
+  ])('a %s column with no type given fails the query', async (type, value, when) => {
+    const filter = (await createTestClient(granting(when)).view()).filter('a:b')
+    await pool.query(`create table of_${type} as select ${value}::${type} as x`)
+    await expect(
+      kysely
+        .selectFrom(`of_${type}`)
+        .selectAll()
+        .where(toKysely(filter, { x: 'x' }))
+        .execute(),
+    ).rejects.toThrow('type json')
+  })
+
+  test("the app's column names are not captured by the SQL's own", async () => {
+    const filter = (await createTestClient(granting('resource.item in resource.ok')).view()).filter('a:b')
+    await pool.query("create table named as select 'a' as item, array['b'] as ok")
+    const where = toKysely(filter, { item: 'item', ok: { column: 'ok', type: 'text[]' } })
+    expect(await kysely.selectFrom('named').selectAll().where(where).execute()).toEqual([])
   })
 
   test('a timestamp column with no type given is still read as a time', async () => {

@@ -149,6 +149,19 @@ describe.each([
   })
 })
 
+test("a subscription's view follows the policy while its guard still passes", async () => {
+  const guard = createGuard(clientOf(api.url), { getTenant })
+  const feed = t.procedure.use(guard.some('post:read')).subscription(async function* ({ ctx }) {
+    for (;;) yield ctx.access.can('post:read', POSTS[1])
+  })
+  const events = await t.router({ feed }).createCaller(as('alice')).feed()
+  const next = async () => (await events.next()).value
+  expect(await next()).toBe(true)
+  await revokeAlice()
+  await expect.poll(next).toBe(false)
+  await events.return()
+})
+
 describe('the rule tree', () => {
   const routerOf = (tree, options?) => {
     const procedure = t.procedure.use(shield(tree, options))
@@ -242,6 +255,8 @@ describe('the rule tree', () => {
     const tree = and(guard.can('post:update', { resource: () => POSTS[1] }), not(guard.is('editor')))
     const answers = [await run(tree, {}, as('alice')), await run(tree, {}, as('bob')), await run(tree)]
     expect([answers, requests.length]).toEqual([['ran', REFUSED, 'UNAUTHORIZED: Not Authorised!'], 3])
+    await api.put('/v1/subjects/bob/denies/*')
+    expect(await run(not(guard.is('editor')), {}, as('bob'))).toBe(REFUSED)
     expect(await run(not(guard.can('post:pubish')), {}, as('alice'))).toBe(REFUSED)
     const away = createGuard(clientOf(`http://127.0.0.1:${await freePort()}`))
     expect(await run(not(away.is('admin')))).toMatch(/^SERVICE_UNAVAILABLE/)

@@ -32,6 +32,8 @@ export class LiveCache {
   #watcher: Watcher | undefined
   #starting: Promise<void> | undefined
   #isClosed = false
+  /** Of the views that were kept since the last heartbeat. */
+  #newest = 0
 
   constructor(connection: Connection, { max = 10_000, maxStalenessMs = 2000 }: LiveCacheOptions) {
     this.#connection = connection
@@ -49,8 +51,9 @@ export class LiveCache {
     if (!watcher || !(watcher.stalenessMs() <= Math.min(maxStalenessMs, this.#maxStalenessMs))) return undefined
     const view = this.#views.get(key)?.view
     // Nothing that the stream has shown touched it. But this client may know of a write that the stream has not shown.
-    const revision = Math.max(view?.data.revision ?? 0, watcher.revision)
-    return view && revision >= Math.max(atLeast, this.#connection.revision) ? { view, revision } : undefined
+    const { revision } = watcher
+    const isCovered = view !== undefined && view.data.revision <= revision
+    return isCovered && revision >= Math.max(atLeast, this.#connection.revision) ? { view, revision } : undefined
   }
 
   /** Fetches a view, and keeps it unless it may have changed while it was on its way. */
@@ -66,6 +69,7 @@ export class LiveCache {
     try {
       const view = await fetchView()
       if (view.data.revision >= flight.needs) this.#views.set(key, { ...owner, view })
+      this.#newest = Math.max(this.#newest, view.data.revision)
       return view
     } finally {
       this.#flights.delete(flight)
@@ -82,6 +86,7 @@ export class LiveCache {
     if (this.#starting || this.#isClosed) return this.#starting
     this.#watcher = new Watcher(this.#connection, {
       onRevision: (revision, touched) => this.#drop(revision, touched),
+      onHeartbeat: (revision) => this.#dropAhead(revision),
       onGap: () => this.#drop(Number.POSITIVE_INFINITY, { all: true, tenants: [], subjects: [] }),
     })
     this.#starting = Promise.race([this.#watcher.started, pause(START_MS)])
@@ -93,9 +98,19 @@ export class LiveCache {
     const isTouched = ({ subject, tenant }: Owner) =>
       all || (tenant !== undefined && tenants.includes(tenant)) || (subject !== undefined && named.has(subject))
     for (const flight of this.#flights) if (isTouched(flight)) flight.needs = Math.max(flight.needs, revision)
-    const stale = [...this.#views.entries()].filter(
-      ([, entry]) => isTouched(entry) && entry.view.data.revision < revision,
-    )
-    for (const [key] of stale) this.#views.delete(key)
+    this.#dropWhere(isTouched)
+  }
+
+  /**
+   * A view that stays ahead of the stream may be from an instance that has not yet noticed a restore, and its revision
+   * of a history that the stream will never show.
+   */
+  #dropAhead(revision: number): void {
+    if (this.#newest > revision) this.#dropWhere(({ view }) => view.data.revision > revision)
+    this.#newest = 0
+  }
+
+  #dropWhere(isStale: (entry: Owner & { view: CompiledView }) => boolean): void {
+    for (const [key] of [...this.#views.entries()].filter(([, entry]) => isStale(entry))) this.#views.delete(key)
   }
 }

@@ -10,6 +10,7 @@ export interface Touched {
 
 export interface WatchListener {
   onRevision(revision: number, touched: Touched): void
+  onHeartbeat(revision: number): void
   /** Anything may have changed unseen. */
   onGap(): void
 }
@@ -81,6 +82,7 @@ export class Watcher {
           this.#connection.see(revision)
           if (event !== 'heartbeat') return
           this.#proof = { ...opened, afterMs: elapsedMs - stalenessMs }
+          this.#listener.onHeartbeat(revision)
           onHeartbeat()
         },
       })

@@ -12,8 +12,6 @@ export class Check {
   readonly demand: Demand
   /** The permission, if the parent object is its row. */
   readonly onParent: string | undefined
-  /** The object that last passed. All the fields of one object are resolved in a row, so they are judged once. */
-  #passedAt: Path | undefined
 
   constructor(demand: Demand, type: CompositeType, isRoot: boolean) {
     const { permission, rowsOf } = demand
@@ -27,13 +25,10 @@ export class Check {
 
   /** For a check that reads no arguments. */
   failureAt(operation: Operation, parent: object, path: Path): Failure | undefined {
-    if (this.#passedAt === path.prev && path.prev) return undefined
-    const failure = this.failureIn(
+    return this.failureIn(
       operation.scopeAt(path.prev),
       this.onParent === undefined ? undefined : operation.rowAt(path, parent),
     )
-    if (!failure) this.#passedAt = path.prev
-    return failure
   }
 
   failureIn(scope: Scope, row: object | undefined): Failure | undefined {
@@ -66,6 +61,8 @@ export function resourceOf<Row = object>(info: GraphQLResolveInfo): Row {
 export class Checkpoint {
   readonly #plain: readonly Check[]
   readonly #onArguments: readonly Check[]
+  /** The object that last passed. Its fields are resolved in a row, so those that share a checkpoint are judged once. */
+  passedAt: Path | null = null
 
   constructor(checks: readonly Check[]) {
     this.#plain = checks.filter((check) => !check.readsArguments)
@@ -86,9 +83,9 @@ export class Checkpoint {
       const failure = check.failureAt(operation, parent, info.path)
       if (failure) return failure
     }
-    return this.#onArguments.length > 0
-      ? this.#judgeArguments(operation, [parent, args, context, info], loaded)
-      : undefined
+    if (this.#onArguments.length > 0) return this.#judgeArguments(operation, [parent, args, context, info], loaded)
+    this.passedAt = info.path.prev ?? null
+    return undefined
   }
 
   async #judgeArguments(

@@ -3,6 +3,8 @@ import {
   type GraphQLField,
   type GraphQLInterfaceType,
   type GraphQLObjectType,
+  parse,
+  type SelectionSetNode,
   valueFromASTUntyped,
 } from 'graphql'
 
@@ -55,6 +57,14 @@ export function statementsOf(element: CompositeType | Field, name: string, requi
     typeof one === 'object' && one !== null ? (one as Arguments) : { [required]: one },
   )
   return [...usesOf(element, name), ...stated]
+}
+
+/** The field sets of a federation directive, such as `@key`. */
+export function fieldSetsOf(element: CompositeType | Field, directive: string): SelectionSetNode[] {
+  const uses = [...usesOf(element, directive), ...usesOf(element, `federation__${directive}`)]
+  return uses.map(
+    ({ fields }) => (parse(`{${fields}}`).definitions[0] as { selectionSet: SelectionSetNode }).selectionSet,
+  )
 }
 
 export function isPublic(element: CompositeType | Field): boolean {

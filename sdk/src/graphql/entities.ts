@@ -1,9 +1,9 @@
-import { type GraphQLResolveInfo, Kind, parse, type SelectionSetNode } from 'graphql'
+import { type GraphQLResolveInfo, Kind, type SelectionSetNode } from 'graphql'
 import { isObject, sameJson } from '../../../engine/json.js'
 import type { Failure } from '../guards/core.js'
-import { readField } from '../values.js'
+import { propertiesOf, readField } from '../values.js'
 import { type Check, refusalError } from './checkpoint.js'
-import { type CompositeType, usesOf } from './declarations.js'
+import { type CompositeType, fieldSetsOf } from './declarations.js'
 import { Operation } from './operation.js'
 import type { Resolver } from './resolvers.js'
 import type { Survey, TypeGuards } from './survey.js'
@@ -62,12 +62,15 @@ export function guardEntities(
       if (!keySet && plan.judgesRows) return new TypeError('The representation lacks a key.')
       const key = keySet ? selected(sent, [keySet]) : sent
       const full = keySet ? selected(sent, [keySet, ...plan.required]) : sent
-      const [entity, row] = await (plan.judgesRows && !sameJson(key, full)
-        ? Promise.all([load(full), load(key)])
-        : load(full).then((one) => [one, one]))
+      const isLoadedApart = plan.judgesRows && !sameJson(key, full)
+      // Copied before the sent fields are given to the resolver, which may write them into the row that it loads.
+      const apart = isLoadedApart
+        ? await load(key).then((one) => (isObject(one) && !(one instanceof Error) ? propertiesOf(one, 'entity') : null))
+        : undefined
+      const entity = await load(full)
+      const row = isLoadedApart ? apart : entity
       if (!isObject(entity) || entity instanceof Error) return entity
-      if (!isObject(row) || row instanceof Error || !sameJson(readField(row, 'id'), readField(entity, 'id')))
-        return null
+      if (!isObject(row) || !sameJson(readField(row, 'id'), readField(entity, 'id'))) return null
       deciding[place] = row
       const late = failureOf(
         checks.filter(({ onParent }) => onParent),
@@ -148,13 +151,6 @@ function plansOf(entities: readonly TypeGuards[], isClosed: (name: string) => bo
     }
   }
   return plans
-}
-
-function fieldSetsOf(element: Parameters<typeof usesOf>[0], directive: string): SelectionSetNode[] {
-  const uses = [...usesOf(element, directive), ...usesOf(element, `federation__${directive}`)]
-  return uses.map(
-    ({ fields }) => (parse(`{${fields}}`).definitions[0] as { selectionSet: SelectionSetNode }).selectionSet,
-  )
 }
 
 function hasReferenceResolver(type: CompositeType): boolean {

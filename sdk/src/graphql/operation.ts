@@ -100,6 +100,11 @@ export class Operation {
     return this.home
   }
 
+  /** Whether this is a field of an object that `_entities` gave. */
+  isInEntity(path: Path): boolean {
+    return path.prev?.prev !== undefined && this.entities?.rows.has(path.prev.prev) === true
+  }
+
   /** The row that a field's guard judges. Nothing that a caller sent in a representation may decide. */
   rowAt(path: Path, parent: object): object {
     if (!this.entities) return parent

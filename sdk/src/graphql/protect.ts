@@ -5,6 +5,7 @@ import { copySchema } from './copy-schema.js'
 import type { Field } from './declarations.js'
 import type { Loaders } from './demands.js'
 import { guardEntities } from './entities.js'
+import { Operation } from './operation.js'
 import { endingInEvent, guardResolver, guardSubscriber } from './resolvers.js'
 import { surveySchema } from './survey.js'
 import { unwrap } from './wrappers.js'
@@ -35,6 +36,16 @@ export function protect(schema: GraphQLSchema, options: ProtectOptions = {}): Gr
   const closed = new Set(options.default === 'deny' ? survey.unguarded : [])
   const nobody = (type: GraphQLObjectType) => new Check({ requirement: NOBODY }, type, true)
 
+  const made = new Map<Check | undefined, { checks: readonly Check[]; checkpoint: Checkpoint }>()
+  function checkpointOf(checks: readonly Check[]): Checkpoint {
+    const twin = made.get(checks.at(-1))
+    if (twin?.checks.length === checks.length && twin.checks.every((check) => checks.includes(check)))
+      return twin.checkpoint
+    const checkpoint = new Checkpoint(checks)
+    made.set(checks.at(-1), { checks, checkpoint })
+    return checkpoint
+  }
+
   const guarded = copySchema(schema, (type, name) => {
     const field = type.getFields()[name] as Field
     const resolve = unwrap(field.resolve).inner ?? defaultFieldResolver
@@ -44,12 +55,18 @@ export function protect(schema: GraphQLSchema, options: ProtectOptions = {}): Gr
     const checks = closed.has(`${type.name}.${name}`)
       ? [nobody(type)]
       : (survey.types.get(type.name)?.byField.get(name) ?? [])
-    const checkpoint = checks.length > 0 ? new Checkpoint(checks) : undefined
+    const checkpoint = checks.length > 0 ? checkpointOf(checks) : undefined
     if (type === schema.getSubscriptionType()) {
       const subscribe = guardSubscriber(checkpoint, unwrap(field.subscribe).inner ?? defaultFieldResolver)
       return endingInEvent(subscribe, checkpoint ? guardResolver(checkpoint, resolve, false) : resolve)
     }
     const isQuiet = options.quiet === true && !isNonNullType(field.type) && type !== schema.getMutationType()
+    if (closed.has(`_entities(${type.name}).${name}`)) {
+      const refuse = guardResolver(new Checkpoint([nobody(type)]), resolve, false)
+      return {
+        resolve: (...call) => (Operation.in(call[2])?.isInEntity(call[3].path) === false ? resolve : refuse)(...call),
+      }
+    }
     return checkpoint ? { resolve: guardResolver(checkpoint, resolve, isQuiet) } : {}
   })
   originals.set(guarded, schema)

@@ -1,6 +1,6 @@
 import type { GraphQLFieldResolver, GraphQLResolveInfo } from 'graphql'
 import type { Failure } from '../guards/core.js'
-import { freshViews, guardStream, isAsyncIterable } from '../guards/streams.js'
+import { following, freshViews, guardStream, isAsyncIterable } from '../guards/streams.js'
 import { type Checkpoint, type LoadedRows, refusalError, refuse } from './checkpoint.js'
 import type { Loose } from './demands.js'
 import { Operation } from './operation.js'
@@ -12,7 +12,8 @@ export function guardResolver(checkpoint: Checkpoint, resolve: Resolver, isQuiet
   const fail = (failure: Failure, context: unknown, info: GraphQLResolveInfo) =>
     isQuiet && 'refusal' in failure && Operation.in(context) ? null : refuse(failure, context, info)
   return (parent, args, context, info) => {
-    const failure = checkpoint.failureOf(parent, args, context, info)
+    const failure =
+      checkpoint.passedAt === info.path.prev ? undefined : checkpoint.failureOf(parent, args, context, info)
     if (failure === undefined) return resolve(parent, args, context, info)
     if (!(failure instanceof Promise)) return fail(failure, context, info)
     return failure.then((late) => (late ? fail(late, context, info) : resolve(parent, args, context, info)))
@@ -31,11 +32,11 @@ export function guardSubscriber(checkpoint: Checkpoint | undefined, subscribe: R
     const operation = Operation.in(context)
     const views = operation && freshViews(operation.core, operation.asked)
     const loaded: LoadedRows = new Map()
+    if (operation) context.access = following(() => operation.view)
 
     async function renew(): Promise<Failure | undefined> {
       try {
         if (operation && views) operation.renew(await views())
-        if (operation) context.access = operation.view
         return undefined
       } catch (error) {
         return operation?.core.failureOf(error, operation.source, 'a view')

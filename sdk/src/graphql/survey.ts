@@ -1,6 +1,13 @@
-import { type GraphQLObjectType, type GraphQLSchema, isIntrospectionType, isObjectType, isUnionType } from 'graphql'
+import {
+  type GraphQLObjectType,
+  type GraphQLSchema,
+  isIntrospectionType,
+  isObjectType,
+  isUnionType,
+  Kind,
+} from 'graphql'
 import { Check } from './checkpoint.js'
-import { type CompositeType, type Field, isPublic } from './declarations.js'
+import { type CompositeType, type Field, fieldSetsOf, isPublic, usesOf } from './declarations.js'
 import { type Demand, demandsOn, type Loaders } from './demands.js'
 import { unwrap } from './wrappers.js'
 
@@ -17,7 +24,10 @@ export interface Survey {
   readonly types: ReadonlyMap<string, TypeGuards>
   /** The types that `_entities` can give. */
   readonly entities: readonly TypeGuards[]
-  /** Root fields as `Query.name`, and entities as `_entities(Name)`, of which nothing says who may use them. */
+  /**
+   * What nothing says who may use: root fields as `Query.name`, whole entities as `_entities(Name)`, and the fields of
+   * other entities as `_entities(Name).field`.
+   */
   readonly unguarded: readonly string[]
 }
 
@@ -29,7 +39,7 @@ export function surveySchema(schema: GraphQLSchema, loaders: Loaders = {}): Surv
   const faults = new Set<string>()
   const unguarded: string[] = []
   const types = new Map<string, TypeGuards>()
-  const considered = new Set<GraphQLObjectType>()
+  const unconsidered = new Set<string>()
 
   function attempt<T>(place: string, read: () => readonly T[]): readonly T[] {
     try {
@@ -64,8 +74,9 @@ export function surveySchema(schema: GraphQLSchema, loaders: Loaders = {}): Surv
       const wrapped = attempt(place, () => checksOf([...unwrap(resolve).demands, ...unwrap(subscribe).demands]))
       const checks = [...new Set([...ofType, ...versions.flatMap((field) => declared(place, field)), ...wrapped])]
       byField.set(name, checks)
-      if (checks.length > 0 || [...owners, ...versions].some(isPublic)) considered.add(type)
-      else if (isRoot) unguarded.push(place)
+      if (checks.length > 0 || [...owners, ...versions].some(isPublic)) continue
+      unconsidered.add(place)
+      if (isRoot) unguarded.push(place)
     }
     types.set(type.name, { type, isRoot, ofType, byField })
   }
@@ -74,6 +85,21 @@ export function surveySchema(schema: GraphQLSchema, loaders: Loaders = {}): Surv
 
   const union = roots[0]?.getFields()._entities && schema.getType('_Entity')
   const entities = isUnionType(union) ? union.getTypes().flatMap(({ name }) => types.get(name) ?? []) : []
-  for (const { type } of entities) if (!considered.has(type)) unguarded.push(`_entities(${type.name})`)
+  for (const { type } of entities) {
+    const fields = Object.values(type.getFields())
+    const open = fields.filter(({ name }) => unconsidered.has(`${type.name}.${name}`))
+    if (open.length === fields.length) unguarded.push(`_entities(${type.name})`)
+    else
+      for (const field of open)
+        if (!isSentByCaller(type, field)) unguarded.push(`_entities(${type.name}).${field.name}`)
+  }
   return { types, entities, unguarded }
+}
+
+/** It is part of every key, or another subgraph's: asking for it tells a caller only what that caller sent. */
+function isSentByCaller(type: GraphQLObjectType, field: Field): boolean {
+  const isIn = fieldSetsOf(type, 'key').map(({ selections }) =>
+    selections.some((part) => part.kind === Kind.FIELD && part.name.value === field.name),
+  )
+  return (isIn.length > 0 && isIn.every(Boolean)) || usesOf(field, 'external').length > 0
 }

@@ -1,6 +1,6 @@
 import { type Client, readCircumstances } from '../client/client.js'
 import type { Freshness } from '../client/views.js'
-import { GatepostError, RequestError } from '../errors.js'
+import { GatepostError, RequestError, UnauthenticatedError } from '../errors.js'
 import type { Circumstances, Decision, Id, Subject } from '../types.js'
 import type { SentCircumstances } from '../values.js'
 import { invalid, type LocalView } from '../view/local-view.js'
@@ -44,10 +44,13 @@ export const FAILURE_TEXTS = {
 
 /** Only these fields are read: an app's own `type` or `properties` must not change who is asked about. */
 export function subjectOfUser(user: unknown): Subject | undefined {
-  if (typeof user !== 'object' || user === null) return undefined
+  if (!user && user !== 0) return undefined
+  if (typeof user !== 'object') return { id: user as Id }
   const { id, sub, roles } = user as { id?: Id | null; sub?: Id | null; roles?: string[] | string | null }
   const name = id ?? sub
-  if (name === undefined || name === null) return undefined
+  // Taken for anonymous, a user whose id is under another name would escape their denies.
+  if (name === undefined || name === null)
+    throw new UnauthenticatedError(invalid('user: has neither an id nor a sub; set getUser'))
   return { id: name, roles: typeof roles === 'string' ? [roles] : (roles ?? undefined) }
 }
 
@@ -100,6 +103,8 @@ export class GuardCore<Source> {
   /** What a failure to get an answer from the service means for a request. Any other error is thrown again. */
   failureOf(error: unknown, source: Source, required: string): Failure {
     if (!(error instanceof GatepostError)) throw error
+    if (error instanceof UnauthenticatedError)
+      return { status: 401, refusal: { ...error.decision, status: 401, required } }
     // A user or a tenant that cannot be asked about, or that the token may not ask about, is refused.
     if (error instanceof RequestError && (error.code === 'invalid_request' || error.code === 'wrong_tenant')) {
       return { status: 403, refusal: { ...invalid(error.message), status: 403, required } }

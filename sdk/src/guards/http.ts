@@ -196,6 +196,27 @@ export function problemOf({ status }: Failure): string {
   })
 }
 
+/** Whether `work` calls one of these methods of a response. */
+export async function callsAny(response: object, methods: readonly string[], work: () => unknown): Promise<boolean> {
+  const target = response as Record<string, (...given: unknown[]) => unknown>
+  const originals = Object.fromEntries(methods.map((name) => [name, target[name]]))
+  let isCalled = false
+  for (const name of methods) {
+    target[name] = (...given) => {
+      isCalled = true
+      return originals[name]?.apply(response, given)
+    }
+  }
+  try {
+    const result = work()
+    // Fastify's reply is a thenable that settles only once it has been sent.
+    if (result !== response) await result
+  } finally {
+    Object.assign(target, originals)
+  }
+  return isCalled
+}
+
 /** Frameworks read a falsy error, and Express the text "route", as leave to go on. */
 export function asError(thrown: unknown): Error {
   return typeof thrown === 'object' && thrown !== null

@@ -20,6 +20,16 @@ export function freshViews<Source>(core: GuardCore<Source>, asked: SentCircumsta
   }
 }
 
+/** A view that is, at each use, whatever `latest` then gives. */
+export function following(latest: () => LocalView): LocalView {
+  return new Proxy(latest(), {
+    get(_, key) {
+      const member = Reflect.get(latest(), key)
+      return typeof member === 'function' ? (...given: unknown[]) => Reflect.apply(member, latest(), given) : member
+    },
+  })
+}
+
 /**
  * Passes on a source's events for as long as `recheck` does not throw. It is called before each event, and also while
  * there are none. When it throws, the source is closed and the stream fails with that error.

@@ -81,7 +81,7 @@ export function columnValue(name: string, column: Sql, type: string | undefined,
         kind.ids &&
         ((ids) => oneOf(scalar === 'text' || scalar === 'varchar' ? sql`${column}::text` : column, ids, kind)),
     }
-  const member = raw('gatepost_element.item')
+  const member = raw('gatepost_element.gatepost_item')
   // The members of an array with more dimensions are lists, which equal nothing.
   const isFlat = sql`(coalesce(array_ndims(${column}), 1) = 1)`
   const item = (expression: Sql): Value => ({
@@ -93,7 +93,8 @@ export function columnValue(name: string, column: Sql, type: string | undefined,
     ...presence,
     list: {
       isList: and(presence.isSet, isFlat),
-      some: (test) => and(isFlat, exists(sql`unnest(${column}) as gatepost_element(item)`, test(item(member)))),
+      some: (test) =>
+        and(isFlat, exists(sql`unnest(${column}) as gatepost_element(gatepost_item)`, test(item(member)))),
       // The parameter has no type of its own, so that it takes the column's, and a GIN index can serve.
       indexed: kind.ids && ((id) => fitsElement(id, scalar, kind) && sql`${column} && ${[id]}`),
     },
@@ -113,22 +114,32 @@ function oneOf(column: Sql, given: readonly string[], { ids }: Kind): Test {
   return possible.length === 1 ? sql`${column} = ${possible[0]}::${type}` : sql`${column} = any(${possible}::${type}[])`
 }
 
+const REFUSED_TYPES = "'numeric', 'money', 'bpchar', 'date', 'time', 'timetz', 'interval', 'bytea'"
 const NEEDS_A_TYPE = raw("'Gatepost: give this array or jsonb column its type in the map'")
 
 /**
- * With no type given, Postgres says what the value is, through jsonb. That is right for any type, but only a text
- * column's index can serve it. Where the test for that index would be wrong, the query fails in place of answering.
+ * With no type given, Postgres says what the value is, through jsonb. Only a text column's index can serve that.
+ * Where the answer could differ from a check's, the query fails in place of answering.
  */
 function untypedValue(column: Sql, needsList: boolean): Value {
-  // jsonb writes NaN and the infinities as text, which they are not.
-  const isOdd = sql`pg_typeof(${column}) in ('float8', 'float4', 'numeric') and jsonb_typeof(to_jsonb(${column})) = 'string'`
-  const value = jsonValue(sql`(case when ${isOdd} then '{}' else to_jsonb(${column}) end)`, true)
-  const zoned = sql`(${value.text} || case when pg_typeof(${column}) = 'timestamp'::regtype then 'Z' else '' end)`
-  const isBig = sql`(pg_typeof(${column}) = 'bigint'::regtype)`
+  const isOf = (types: string) => sql`pg_typeof(${column}) in (${raw(types)})`
+  const json = sql`to_jsonb(${column})`
+  const failure = sql`('Gatepost cannot compare this as a check would, in a column of the type ' || pg_typeof(${column})::text)::jsonb`
+  // jsonb writes NaN and the infinities as text, which they are not; and a bigint beyond 2^53 is text in a row.
+  const value = jsonValue(
+    sql`(case when ${isOf(REFUSED_TYPES)} then ${failure}
+      when ${isOf("'float8', 'float4'")} and jsonb_typeof(${json}) = 'string' then '{}'
+      when ${isOf("'int8'")} and ${json} not between to_jsonb(-${MAX_SAFE}) and to_jsonb(${MAX_SAFE}) then to_jsonb(${column}::text)
+      else ${json} end)`,
+    true,
+  )
+  const notOfTime = (text: Sql | undefined) =>
+    sql`(case when ${isOf("'timestamp', 'timestamptz'")} then ${failure}::text else ${text} end)`
   return {
     ...value,
-    id: sql`(case when ${isBig} then ${exactText(column)} else ${value.id} end)`,
-    time: timeOfText(zoned),
+    text: notOfTime(value.text),
+    id: notOfTime(value.id),
+    time: timeOfText(sql`(${value.text} || case when ${isOf("'timestamp'")} then 'Z' else '' end)`),
     list: needsList ? value.list : undefined,
     // The planner drops the second half, but only after checking that it makes sense for the column's type.
     indexed: (ids) =>

@@ -97,8 +97,8 @@ export function jsonValue(json: Sql, isColumn: boolean, depth = 0): Value {
     list: {
       isList: sql`(${kind} = 'array')`,
       some(test) {
-        const members = sql`jsonb_array_elements(case when ${kind} = 'array' then ${json} end) as ${member}(item)`
-        return exists(members, test(jsonValue(sql`${member}.item`, false, depth + 1)))
+        const members = sql`jsonb_array_elements(case when ${kind} = 'array' then ${json} end) as ${member}(gatepost_item)`
+        return exists(members, test(jsonValue(sql`${member}.gatepost_item`, false, depth + 1)))
       },
     },
   }

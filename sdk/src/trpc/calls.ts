@@ -29,6 +29,8 @@ interface Taken {
   /** The places in the batch of the calls that have used it, and how many of those are still running. */
   readonly places: Set<number>
   running: number
+  /** Once the view has come. */
+  revision?: number
 }
 
 const LONGEST_SHARE_MS = 1000
@@ -60,7 +62,11 @@ export class ViewLease {
     const { gate } = core
     const key = JSON.stringify(asked)
     const fits = (taken: Taken | undefined): taken is Taken =>
-      taken?.gate === gate && taken.key === key && taken.running > 0 && performance.now() - taken.at < LONGEST_SHARE_MS
+      taken?.gate === gate &&
+      taken.key === key &&
+      taken.running > 0 &&
+      (taken.revision ?? gate.revision) >= gate.revision &&
+      performance.now() - taken.at < LONGEST_SHARE_MS
     if (fits(this.#taken)) return this.#taken.view
     const { req, [TAKEN]: inherited } = this.#ctx
     const request = typeof req === 'object' && req !== null ? req : this.#ctx
@@ -77,7 +83,9 @@ export class ViewLease {
     taken.places.add(this.#place)
     taken.running++
     this.#taken = taken
-    return taken.view
+    const view = await taken.view
+    taken.revision = view.revision
+    return view
   }
 
   release(): void {

@@ -1,9 +1,16 @@
 import type { TRPCMiddlewareFunction } from '@trpc/server'
 import type { Client } from '../client/client.js'
-import { type Awaitable, type Failure, GuardCore, type Refusal, type SourceOptions } from '../guards/core.js'
+import {
+  type Awaitable,
+  type Failure,
+  GuardCore,
+  type Outcome,
+  type Refusal,
+  type SourceOptions,
+} from '../guards/core.js'
 import { splitParts } from '../guards/http.js'
 import { combine, needsPermission, needsRole, needsSomeRow, type Requirement } from '../guards/requirements.js'
-import { freshViews } from '../guards/streams.js'
+import { following, freshViews } from '../guards/streams.js'
 import type { AnyPolicy, Permission, RegisteredPolicy, RoleName } from '../types.js'
 import type { LocalView } from '../view/local-view.js'
 import type { View } from '../view/view.js'
@@ -100,14 +107,24 @@ export function createGuard<Context extends object>(gate: Client, options: Guard
     return shaped instanceof Error ? shaped : errorOf(failure)
   }
 
-  /** Asks again, with a fresh view and the row as it was loaded. */
-  function repeater(ctx: Context, requirement: Requirement, row: object | undefined) {
+  /**
+   * For a subscription: `repeat` asks again, with a fresh view and the row as it was loaded, and `access` is always the
+   * latest of those views.
+   */
+  function repeater({ ctx, type }: Pick<RuleCall<Context>, 'ctx' | 'type'>, requirement: Requirement, first: Outcome) {
+    const row = 'row' in first ? first.row : undefined
+    let latest = 'view' in first ? first.view : undefined
     let views: (() => Promise<LocalView>) | undefined
     const view = async () => {
       views ??= freshViews(core, await core.circumstancesOf(ctx))
-      return views()
+      latest = await views()
+      return latest
     }
-    return () => core.authorize(ctx, requirement, view, row && (() => row))
+    return {
+      row,
+      access: type === 'subscription' && latest ? following(() => latest as LocalView) : latest,
+      repeat: () => core.authorize(ctx, requirement, view, row && (() => row)),
+    }
   }
 
   function guard(requirement: Requirement, loading?: Loading) {
@@ -123,8 +140,8 @@ export function createGuard<Context extends object>(gate: Client, options: Guard
           resource && (() => resource({ input, ctx })),
         )
         if (outcome.status !== 200) throw await toError(outcome, call)
-        const repeat = repeater(ctx, requirement, outcome.row)
-        const added = { ...lease.context, access: outcome.view, ...(resource && { resource: outcome.row }) }
+        const { repeat, access } = repeater(call, requirement, outcome)
+        const added = { ...lease.context, access, ...(resource && { resource: outcome.row }) }
         return await proceed(call, added, async () => {
           const again = await repeat()
           if (again.status !== 200) throw await toError(again, call)
@@ -147,14 +164,11 @@ export function createGuard<Context extends object>(gate: Client, options: Guard
       const { ctx, rawInput, input = rawInput } = call
       const loadRow = loading && (() => loading.resource({ input, ctx }))
       const outcome = await core.authorize(ctx, requirement, () => call.lease.view(core, ctx), loadRow)
-      const row = 'row' in outcome ? outcome.row : undefined
-      const repeat = repeater(ctx, requirement, row)
+      const { repeat, access, row } = repeater(call, requirement, outcome)
       call.onAsked?.(async () => (loading && !row) || (await repeat()).status === outcome.status)
-      if (outcome.status === 200)
-        return { passed: true, ctx: { access: outcome.view, ...(loading && { resource: row }) } }
-      // A row that is not there, a malformed name and a service that is away are not a "no" that `not` could turn round.
-      const isAnswer =
-        'refusal' in outcome && (outcome.refusal.reason === 'no_grant' || outcome.refusal.reason === 'denied')
+      if (outcome.status === 200) return { passed: true, ctx: { access, ...(loading && { resource: row }) } }
+      // Only a plain lack is a "no" that `not` may turn round. A denied subject may well hold the role.
+      const isAnswer = 'refusal' in outcome && outcome.refusal.reason === 'no_grant'
       return { passed: false, isBroken: !isAnswer || outcome.refusal.missing !== undefined, failure: outcome }
     })
   }

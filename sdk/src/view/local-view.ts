@@ -1,6 +1,6 @@
 import { compile } from '../../../engine/conditions/compile.js'
 import type { Facts } from '../../../engine/conditions/facts.js'
-import type { Truth } from '../../../engine/conditions/tree.js'
+import { isId, type Truth, variablesOf } from '../../../engine/conditions/tree.js'
 import { factsOf } from '../../../engine/decisions/actor.js'
 import { type CheckResult, judge, PLAIN_RESULTS } from '../../../engine/decisions/check.js'
 import { decide, type Notes } from '../../../engine/decisions/decide.js'
@@ -15,7 +15,7 @@ import type { ViewData } from '../../../engine/views/data.js'
 import type { LocalDecision } from '../../../engine/views/local-decision.js'
 import { assertNotEmpty, refusalOf } from '../errors.js'
 import type { Decision } from '../types.js'
-import { assertRow, idOf, Malformed, readField, rowIdOf } from '../values.js'
+import { assertRow, assertRowWithId, idOf, Malformed, readField, rowIdOf } from '../values.js'
 import type { CompiledView } from './rules.js'
 import type { View } from './view.js'
 
@@ -24,6 +24,7 @@ export type DecisionListener = (decision: LocalDecision) => void
 /** All that is left to do for one permission, once the subject, the tenant and the context are filled in. */
 interface Shortcut {
   readonly withoutRow: boolean
+  readonly readsId: boolean
   readonly withRow: boolean | ((facts: Facts) => Truth)
 }
 
@@ -68,11 +69,16 @@ export class LocalView implements View {
     const { withRow } = shortcut
     if (withRow === false) return false
     try {
-      const facts = this.#factsOf(row, 0)
-      return withRow === true || withRow(facts) === true
-    } catch (error) {
-      if (error instanceof Malformed) return false
-      throw error
+      assertRowWithId(row)
+      if (withRow === true) return true
+      const facts = factsOf(this.#compiled.actor, undefined, 0)
+      facts.resource = row as Properties
+      facts.readField = readField
+      if (shortcut.readsId) facts.resourceId = rowIdOf(row)
+      return withRow(facts) === true
+    } catch {
+      // Whatever is odd about the row, the long way has the answer.
+      return this.#decide(permission, undefined, row).allowed
     }
   }
 
@@ -168,8 +174,8 @@ export class LocalView implements View {
     return propertiesRead(this.#compiled.variables, 'context', this.#factsOf(undefined))
   }
 
-  #factsOf(row: object | undefined, now: number = this.#compiled.now()): Facts {
-    const facts = factsOf(this.#compiled.actor, this.#context, now)
+  #factsOf(row: object | undefined): Facts {
+    const facts = factsOf(this.#compiled.actor, this.#context, this.#compiled.now())
     if (row === undefined) return facts
     assertRow(row, 'resource')
     facts.resourceId = rowIdOf(row)
@@ -225,6 +231,7 @@ export class LocalView implements View {
     const rest = residualOf(actor, rules, facts)
     const shortcut = {
       withoutRow: decide(actor, rules, facts) === 'granted',
+      readsId: typeof rest !== 'boolean' && variablesOf(rest).some(isId),
       withRow: typeof rest === 'boolean' ? rest : compile(rest).test,
     }
     this.#shortcuts.set(permission, shortcut)
