@@ -21,7 +21,11 @@ export class Queue {
 
   run<T>(task: () => Promise<T>): Promise<T> {
     const result = this.#last.then(task)
-    this.#last = result.catch(() => undefined)
+    // Without the result, which may be large and would be kept until the next task.
+    this.#last = result.then(
+      () => undefined,
+      () => undefined,
+    )
     return result
   }
 }

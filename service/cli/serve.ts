@@ -1,4 +1,5 @@
 import cluster from 'node:cluster'
+import { keepHeapTight, MANY_ENTRIES, releaseMemorySoon } from '../memory.js'
 import { LineSink, standardOutput } from '../observe/line-sink.js'
 import { startExporting } from '../observe/tracing.js'
 import { within } from '../pacing.js'
@@ -15,6 +16,7 @@ export async function serve(options: { readonly example?: boolean }): Promise<vo
   if (cluster.isPrimary && settings.GATEPOST_WORKERS > 1) return superviseWorkers(settings)
   // A real database never gets the example's users, and its logs never get a token.
   const withExample = options.example === true && !settings.DATABASE_URL
+  keepHeapTight()
   const sink = new LineSink(standardOutput())
   const stopExporting = await startExporting(settings)
   const server = await startServer(settings, sink, {
@@ -24,6 +26,11 @@ export async function serve(options: { readonly example?: boolean }): Promise<vo
     },
   }).catch(reportFailure)
   const { log, replica } = server.instance
+  replica.on('reload', releaseMemorySoon)
+  replica.on(
+    'advance',
+    ({ changes }) => changes.length >= MANY_ENTRIES && void replica.whileStill(async () => releaseMemorySoon()),
+  )
 
   // A terminal, npm and the primary process may each pass on the same signal, so a second one is not a demand for haste.
   const signalled = new Promise<void>((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve))

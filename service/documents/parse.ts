@@ -6,17 +6,14 @@ import { InputError } from '../../engine/problems.js'
 import type { Steps } from '../../engine/steps.js'
 import { ApiError, codeOf } from '../errors.js'
 import { paced, Queue } from '../pacing.js'
-import { decodeUtf8, parseJson } from './json.js'
 import type { Format, Job, Outcome, Pieces } from './parse-worker.js'
 
-const LARGEST_INLINE_JSON = 256 * 1024
 /** In a container, the worker must run out before the whole process is killed. */
 const WORKER_HEAP_MB = Math.min(2048, (process.constrainedMemory() || Number.POSITIVE_INFINITY) / 2 ** 21)
 const workers = new Queue()
 
-/** Parses a policy's text. All but small JSON is read on another thread, where it cannot stall or crash the service. */
+/** Parses a policy's text on another thread, where it cannot stall or crash the service. */
 export async function parsePolicyText(bytes: Buffer, format: Format): Promise<unknown> {
-  if (format === 'json' && bytes.length <= LARGEST_INLINE_JSON) return parseJson(decodeUtf8(bytes))
   const outcome = await workers.run(() => runWorker({ bytes, format }))
   if ('problems' in outcome) throw new InputError(outcome.code, outcome.problems)
   return paced(assemble(outcome))

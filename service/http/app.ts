@@ -1,12 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import type { IncomingMessage } from 'node:http'
-import fastify, {
-  type FastifyBaseLogger,
-  type FastifyInstance,
-  type FastifyReply,
-  type FastifyRequest,
-  LogController,
-} from 'fastify'
+import fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify'
 import type { KeySettings } from '../auth/keys.js'
 import { TokenVerifier } from '../auth/tokens.js'
 import { ApiError } from '../errors.js'
@@ -33,14 +27,11 @@ export function createApp(instance: Instance, tls: TlsFiles | undefined): Fastif
     headersTimeout: Math.min(requestTimeout, 30_000),
     connectionsCheckingInterval: Math.min(requestTimeout / 2, 5000),
   }
-  const logger: FastifyBaseLogger = instance.log
   return fastify({
     ...(tls ? { https: { ...server, ...tls } } : { http: server }),
     requestTimeout,
-    loggerInstance: logger,
-    // A line, or even a child logger, for each request would cost more than its checks do.
-    logController: new LogController({ disableRequestLogging: true }),
-    childLoggerFactory: () => logger,
+    // The service logs for itself. With a logger, Fastify would add listeners to every request.
+    logger: false,
     genReqId: requestIds(),
     return503OnClosing: false,
     routerOptions: { maxParamLength: LONGEST_HEAD, querystringParser: parseQuery },
@@ -66,7 +57,7 @@ export async function addRoutes(app: FastifyInstance, instance: Instance, keys: 
 }
 
 function refuse(instance: Instance, error: unknown, request: FastifyRequest, reply: FastifyReply): void {
-  instance.metrics.countProblem(sendProblem(error, request, reply))
+  instance.metrics.countProblem(sendProblem(error, request, reply, instance.log))
 }
 
 /** The caller's X-Request-ID if it is short, plain and no JWT, and otherwise one that no other request has. */

@@ -6,6 +6,8 @@ import { wrongContentType } from './problems.js'
 
 type Done = (error: Error | null, body?: unknown) => void
 
+/** A larger policy is parsed on another thread. */
+const LARGEST_INLINE_JSON = 256 * 1024
 const YAML_TYPES = ['application/yaml', 'application/x-yaml', 'text/yaml']
 
 /** Bodies are JSON, and a policy may also be YAML. An empty body is no body, whatever its declared type. */
@@ -19,6 +21,7 @@ export function parseBodies(app: FastifyInstance): void {
 function parserOf(format: Format | undefined) {
   return (request: FastifyRequest, bytes: Buffer, done: Done): void => {
     if (bytes.length === 0) done(null, undefined)
+    else if (format === 'json' && bytes.length <= LARGEST_INLINE_JSON) readJson(bytes, done)
     else if (format && request.routeOptions.config.route?.body?.policy) {
       parsePolicyText(bytes, format).then((body) => done(null, body), done)
     } else if (format === 'json') readJson(bytes, done)

@@ -1,6 +1,7 @@
 import { STATUS_CODES } from 'node:http'
 import type { Socket } from 'node:net'
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { Logger } from 'pino'
 import * as z from 'zod'
 import { formatPath, InputError } from '../../engine/problems.js'
 import { ApiError, codeOf, type ProblemCode, reasonOf, STATUS_OF } from '../errors.js'
@@ -34,15 +35,14 @@ function documentOf({ code, message, members }: ApiError, requestId?: string): P
 }
 
 /** Answers any error with an RFC 9457 document, and returns its code. Only errors meant for callers are shown to them. */
-export function sendProblem(error: unknown, request: FastifyRequest, reply: FastifyReply): ProblemCode {
+export function sendProblem(error: unknown, request: FastifyRequest, reply: FastifyReply, log: Logger): ProblemCode {
   const refusal = toApiError(error, request)
   const problem = documentOf(refusal, request.id)
   // The route and not the URL, where a caller may have put a token.
   const where = { requestId: request.id, method: request.method, route: request.routeOptions.url, code: problem.code }
-  if (problem.code === 'internal_error') request.log.error({ ...where, err: error }, 'A request failed')
-  else if (refusal.cause)
-    request.log.warn({ ...where, reason: reasonOf(refusal.cause) }, 'A request could not be served')
-  else request.log.debug(where, 'A request was refused')
+  if (problem.code === 'internal_error') log.error({ ...where, err: error }, 'A request failed')
+  else if (refusal.cause) log.warn({ ...where, reason: reasonOf(refusal.cause) }, 'A request could not be served')
+  else log.debug(where, 'A request was refused')
   if (problem.status === 401) reply.header('www-authenticate', 'Bearer realm="gatepost"')
   if (problem.status === 503) reply.header('retry-after', '1')
   reply.code(problem.status).type(PROBLEM_TYPE).send(JSON.stringify(problem))

@@ -61,7 +61,7 @@ export async function commit(
   tagWith(reply, revision)
   if (write.dryRun) return { answer, changes }
   instance.metrics.countWrite(startedAt)
-  if (answer.changed) request.log.info({ ...author, revision, changes: changes.length }, 'The policy changed')
+  if (answer.changed) instance.log.info({ ...author, revision, changes: changes.length }, 'The policy changed')
   // Also when nothing changed: a revoke that is sent again still waits for the first to arrive everywhere.
   if (query.wait) {
     const wait = () => instance.membership.waitForAll(revision, query.timeoutMs, instance.lifecycle.deadline)

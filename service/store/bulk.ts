@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { type RawBuilder, sql } from 'kysely'
 import type { Db, Tables } from './tables.js'
 
@@ -43,9 +44,15 @@ export async function insertRows<Table extends keyof Tables>(
         existing.update.map((column) => sql`${sql.ref(column)} = excluded.${sql.ref(column)}`),
       )}`
     : sql``
-  for (const chunk of jsonChunks(rows)) {
-    await sql`insert into ${sql.table(table)} select * from ${recordset(table, chunk)} ${onConflict}`.execute(db)
-  }
+  await inTurn(jsonChunks(rows), (chunk) =>
+    sql`insert into ${sql.table(table)} select * from ${recordset(table, chunk)} ${onConflict}`.execute(db),
+  )
+}
+
+/** Runs a statement for each chunk, and makes the next chunk while Postgres works on the one before. */
+async function inTurn(chunks: Iterator<string>, run: (chunk: string) => Promise<unknown>): Promise<void> {
+  const next = () => nextTurn().then(() => chunks.next())
+  for (let chunk = chunks.next(); !chunk.done; ) [, chunk] = await Promise.all([run(chunk.value), next()])
 }
 
 /** Deletes the rows that agree with one of `rows` in the `key` columns. */
@@ -59,7 +66,7 @@ export async function deleteRows<Table extends keyof Tables>(
     key.map((column) => sql`kept.${sql.ref(column)} = gone.${sql.ref(column)}`),
     sql` and `,
   )
-  for (const chunk of jsonChunks(rows)) {
-    await sql`delete from ${sql.table(table)} kept using ${recordset(table, chunk)} gone where ${agrees}`.execute(db)
-  }
+  await inTurn(jsonChunks(rows), (chunk) =>
+    sql`delete from ${sql.table(table)} kept using ${recordset(table, chunk)} gone where ${agrees}`.execute(db),
+  )
 }

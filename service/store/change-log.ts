@@ -41,8 +41,11 @@ interface LogRow {
   changes: string | null
 }
 
-/** `quickDb` is asked only for what is small, since it may give up quickly. The rest is read through `db`. */
-export async function readTail(quickDb: Db, db: Db, from: Position): Promise<Tail> {
+/**
+ * `quickDb` is asked only for what is small, since it may give up quickly. The rest is read through `db`. If the log
+ * turns out to hold the revision `inHand`, that is not read again.
+ */
+export async function readTail(quickDb: Db, db: Db, from: Position, inHand?: Revision): Promise<Tail> {
   const revisions: Revision[] = []
   let changes: Change[] = []
   let last = from
@@ -63,6 +66,7 @@ export async function readTail(quickDb: Db, db: Db, from: Position): Promise<Tai
     if (head.revision - from.revision > REVISIONS_KEPT) return { head, revisions }
     for (const row of rows) {
       if (row.previous_stamp !== last.stamp || row.part !== part) return { head, revisions }
+      if (row.stamp === inHand?.stamp) return { head, revisions: [...revisions, inHand] }
       if (row.changes === null) break
       if (part > 0) await nextTurn()
       changes.push(...JSON.parse(row.changes))

@@ -61,6 +61,11 @@ function* removed<C extends Change, R>(changes: C[], toRow: (change: C & { befor
   for (const change of changes) if (!change.after) yield toRow(change as C & { before: object })
 }
 
+/** A plain insert is quicker, and will do when all that is written is new. */
+function ifAnyExists<Clause>(changes: readonly Change[], onConflict: NoInfer<Clause>): Clause | undefined {
+  return changes.some(({ before, after }) => before && after) ? onConflict : undefined
+}
+
 async function saveTypes(db: Db, changes: ChangeOf<'resource'>[]): Promise<void> {
   const names = changes.map(({ type }) => ({ name: type }))
   await deleteRows(db, 'gatepost_resource_types', ['name'], names)
@@ -113,14 +118,24 @@ async function saveDenies(db: Db, changes: ChangeOf<'deny'>[], roleKey: RoleKeys
 async function saveSubjects(db: Db, changes: ByKind, roleKey: RoleKeys): Promise<void> {
   const key: ('subject_type' | 'subject_id' | 'key')[] = ['subject_type', 'subject_id', 'key']
   const subjects = written(changes.subject, ({ subject, after }) => [{ ...subject, properties: after.properties }])
-  await insertRows(db, 'gatepost_subjects', subjects, { key: ['type', 'id'], update: ['properties'] })
+  await insertRows(
+    db,
+    'gatepost_subjects',
+    subjects,
+    ifAnyExists(changes.subject, { key: ['type', 'id'], update: ['properties'] }),
+  )
 
   const revoked = removed(changes.assignment, ({ subject, before }) => assignmentRow(subject, before))
   await deleteRows(db, 'gatepost_assignments', key, revoked)
   const assigned = written(changes.assignment, ({ subject, after }) => [
     { ...assignmentRow(subject, after), role_key: roleKey(after.role, after.tenant) },
   ])
-  await insertRows(db, 'gatepost_assignments', assigned, { key, update: ['expires_at'] })
+  await insertRows(
+    db,
+    'gatepost_assignments',
+    assigned,
+    ifAnyExists(changes.assignment, { key, update: ['expires_at'] }),
+  )
 
   const restored = removed(changes.subjectDeny, ({ subject, before }) => denyRow(subject, before))
   await deleteRows(db, 'gatepost_subject_denies', key, restored)

@@ -21,6 +21,8 @@ interface Events {
 export class Replica extends EventEmitter<Events> {
   index: PolicyIndex
   position: Position
+  /** What this instance's own writer is committing. It takes effect only once the database shows it. */
+  committing: Revision | undefined
   readonly #db: Db
   readonly #turns = new Queue()
 
@@ -40,7 +42,7 @@ export class Replica extends EventEmitter<Events> {
   async catchUp(quickDb: Db, db: Db = this.#db): Promise<void> {
     for (;;) {
       const from = this.position
-      const { head, revisions } = await readTail(quickDb, db, from)
+      const { head, revisions } = await readTail(quickDb, db, from, this.committing)
       if (head.stamp === from.stamp) return
       if (revisions.length === 0) {
         if (await this.#reload(from)) return

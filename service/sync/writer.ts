@@ -68,7 +68,8 @@ export class Writer {
       const { head, plan, next } = await asOnlyWriter(this.#database.db, this.#timeoutMs, async (trx, head) => {
         const plan = await keepingAlive(trx, this.#plan(write, trx, head))
         const isKept = plan.changes.length > 0 && !write.dryRun
-        return { head, plan, next: isKept ? await saveRevision(trx, head, plan, write.author) : undefined }
+        this.#replica.committing = isKept ? await saveRevision(trx, head, plan, write.author) : undefined
+        return { head, plan, next: this.#replica.committing }
       })
       if (next) await this.#replica.advance(next)
       return { revision: (next ?? head).revision, changes: plan.changes }
@@ -76,6 +77,8 @@ export class Writer {
       if (error instanceof ApiError && error.code === 'store_unavailable')
         this.#outage = { error, at: performance.now() }
       throw error
+    } finally {
+      this.#replica.committing = undefined
     }
   }
 
