@@ -1,40 +1,51 @@
+import { writeFileSync } from 'node:fs'
 import { parseArgs } from 'node:util'
-import { catalogue } from './suites/catalogue.js'
-import { http } from './suites/http.js'
+import { decisionLog, http } from './suites/http.js'
 import { propagation } from './suites/propagation.js'
-import { describeMachine } from './support/machine.js'
+import { scale } from './suites/scale.js'
+import { express, graphql, view } from './suites/sdk.js'
+import { shapes } from './suites/shapes.js'
+import { soak } from './suites/soak.js'
+import { chartOf } from './support/chart.js'
+import { describeMachine, isInstalled } from './support/machine.js'
 import type { Finding } from './support/report.js'
 import { Stage } from './support/stage.js'
 
-const SUITES: Record<string, (stage: Stage) => AsyncIterable<Finding>> = { http, catalogue, propagation }
+type Suite = (stage: Stage) => AsyncIterable<Finding>
+
+const USUAL: Record<string, Suite> = { http, log: decisionLog, view, graphql, express, propagation, shapes, scale }
+const SUITES: Record<string, Suite> = { ...USUAL, soak }
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
-    wrk: { type: 'boolean' },
-    seconds: { type: 'string', default: '5' },
+    autocannon: { type: 'boolean' },
+    seconds: { type: 'string', default: '3' },
     rounds: { type: 'string', default: '5' },
+    chart: { type: 'string' },
   },
 })
-const options = {
-  generator: values.wrk ? 'wrk' : 'autocannon',
-  seconds: Number(values.seconds),
-  rounds: Number(values.rounds),
-} as const
-const suites = (positionals.length > 0 ? positionals : Object.keys(SUITES)).map((name) => {
+// On one core, autocannon can barely keep the fastest servers busy.
+const generator = values.autocannon || !isInstalled('wrk') ? 'autocannon' : 'wrk'
+const options = { generator, seconds: Number(values.seconds), rounds: Number(values.rounds) } as const
+const suites = (positionals.length > 0 ? positionals : Object.keys(USUAL)).map((name) => {
   const suite = SUITES[name]
   if (!suite) throw new Error(`There is no suite "${name}". The suites are ${Object.keys(SUITES).join(', ')}.`)
   return suite
 })
 
-console.log(`${describeMachine()}; ${options.generator}, medians of ${options.rounds} rounds of ${options.seconds} s\n`)
+console.log(`${describeMachine()}; ${generator}, medians of ${options.rounds} rounds of ${options.seconds} s\n`)
 console.log('| Measure | Result | Detail |\n|---|---|---|')
+const findings: Finding[] = []
 for (const suite of suites) {
   const stage = new Stage(options)
   try {
-    for await (const { measure, result, detail = '' } of suite(stage))
-      console.log(`| ${measure} | ${result} | ${detail} |`)
+    for await (const finding of suite(stage)) {
+      findings.push(finding)
+      console.log(`| ${finding.measure} | ${finding.result} | ${finding.detail ?? ''} |`)
+    }
   } finally {
     await stage.end()
   }
 }
+if (values.chart) writeFileSync(values.chart, chartOf(findings))

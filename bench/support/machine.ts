@@ -28,6 +28,10 @@ export function residentMegabytes(pid: number): number {
   return Number(/VmRSS:\s+(\d+)/.exec(readProc(pid, 'status'))?.[1]) / 1024
 }
 
+export function peakMegabytes(pid: number): number {
+  return Number(/VmHWM:\s+(\d+)/.exec(readProc(pid, 'status'))?.[1]) / 1024
+}
+
 function readProc(pid: number, file: string): string {
   return process.platform === 'linux' ? readFileSync(`/proc/${pid}/${file}`, 'utf8') : ''
 }

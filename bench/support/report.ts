@@ -3,6 +3,8 @@ export interface Finding {
   readonly measure: string
   readonly result: string
   readonly detail?: string
+  /** For the chart. */
+  readonly bars?: readonly { readonly name: string; readonly value: number }[]
 }
 
 export function percentile(values: readonly number[], share: number): number {
@@ -19,6 +21,14 @@ export function whole(value: number): string {
 
 export function percent(share: number): string {
   return `${Math.round(share * 100)}%`
+}
+
+export function ratio(factor: number): string {
+  return `${factor < 20 ? factor.toFixed(1) : whole(factor)}×`
+}
+
+export function seconds(ms: number): string {
+  return `${(ms / 1000).toFixed(1)} s`
 }
 
 /** How many milliseconds some work takes. */

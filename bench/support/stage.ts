@@ -1,13 +1,17 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
+import { mkdtempSync, openSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
-import { tokenOf } from '../../service/test/support/api.js'
-import { createDatabase, startPostgres } from '../../service/test/support/postgres.js'
+import { SECRET, tokenOf } from '../../service/test/support/api.js'
+import { createDatabase, freePort, startPostgres } from '../../service/test/support/postgres.js'
 import { MAIN, spawnService } from '../../service/test/support/process.js'
 import type { LoadOptions, Target } from './load.js'
 import { pinned } from './machine.js'
 
-export type Service = Awaited<ReturnType<typeof spawnService>>
+export type Service = Awaited<ReturnType<typeof spawnService>> & { readonly startMs: number }
 
 /** What one suite has started. All of it is stopped when the suite ends. */
 export class Stage {
@@ -38,9 +42,23 @@ export class Stage {
 
   async service(settings: Record<string, string>, { onOneCore = true } = {}): Promise<Service> {
     const command = [process.execPath, MAIN]
+    const start = performance.now()
     const service = await spawnService(settings, { command: onOneCore ? pinned('server', command) : command })
     this.onEnd(service.kill)
-    return service
+    return { ...service, startMs: performance.now() - start }
+  }
+
+  /** Its output goes to a file, so that no reader takes a share of the cores. */
+  async serviceLoggingToFile(settings: Record<string, string>): Promise<{ url: string; pid: number }> {
+    const folder = mkdtempSync(join(tmpdir(), 'gatepost-bench-'))
+    this.onEnd(() => rmSync(folder, { recursive: true }))
+    const env = { PATH: process.env.PATH, PORT: String(await freePort()), GATEPOST_JWT_SECRET: SECRET, ...settings }
+    const [program = '', ...args] = pinned('server', [process.execPath, MAIN, 'serve'])
+    const child = spawn(program, args, { env, stdio: ['ignore', openSync(join(folder, 'log'), 'w'), 'inherit'] })
+    this.onEnd(() => child.kill('SIGKILL'))
+    const url = `http://127.0.0.1:${env.PORT}`
+    while (child.exitCode === null && !(await fetch(`${url}/readyz`).catch(() => undefined))?.ok) await sleep(100)
+    return { url, pid: child.pid as number }
   }
 
   /** Starts a Node script on the server's core. The script prints its URL. */

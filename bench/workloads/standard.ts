@@ -63,6 +63,24 @@ export function rolesOf(subject: number): string[] {
   return [...new Set(times(1 + random.below(3), () => `role${random.below(ROLES)}`))]
 }
 
+/** The rules of these roles, and of all that they inherit. */
+export function rulesOf(roles: readonly (string | undefined)[]): Rule[] {
+  return ROLE_SPECS.filter(({ name }) => roles.includes(name)).flatMap(({ rules, parent }) => [
+    ...rules,
+    ...rulesOf([parent]),
+  ])
+}
+
+/** The right answer, which every product must give before it is timed. */
+export function isAllowed({ subject, roles }: Request, { type, action, row }: Question): boolean {
+  const grants = (rule: Rule) =>
+    ['*', type].includes(rule.type) &&
+    ['*', action].includes(rule.action) &&
+    (!rule.own || row.ownerId === subject) &&
+    (!rule.status || row.status === rule.status)
+  return !(action === LOCKED_ACTION && row.locked) && rulesOf(roles).some(grants)
+}
+
 /** The workload as a Gatepost policy. */
 export function standardPolicy(subjects = 10_000): object {
   const grantOf = ({ type, action, own, status }: Rule) => ({
