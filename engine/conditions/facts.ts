@@ -16,6 +16,8 @@ export interface Facts {
   readonly readField?: ((row: object, key: string) => unknown) | undefined
   readonly action: Properties | undefined
   readonly context: Properties | undefined
+  /** For working out an impact: the time, the context and whatever else is absent could yet be anything. */
+  readonly isOpenEnded?: boolean
 }
 
 /** Gives a value of the check, or undefined if it is absent. */

@@ -43,9 +43,18 @@ export interface Actor {
 
 const NEVER = Number.POSITIVE_INFINITY
 
-export function resolveActor(index: PolicyIndex, sent: SentSubject | undefined, tenant: string | undefined): Actor {
+/** `instead` stands in for what the index has stored of the subject; null means nothing. */
+export function resolveActor(
+  index: PolicyIndex,
+  sent: SentSubject | undefined,
+  tenant: string | undefined,
+  instead?: Subject | null,
+): Actor {
   const { roles } = index
-  const stored = sent && index.subjects.get(sent.type ?? DEFAULT_SUBJECT_TYPE, sent.id)
+  const stored =
+    instead === undefined
+      ? sent && index.subjects.get(sent.type ?? DEFAULT_SUBJECT_TYPE, sent.id)
+      : (instead ?? undefined)
   const holdings: Holding[] = []
   if (stored) addStored(holdings, index, inScope(stored.roles, tenant))
   for (const name of sent?.roles ? new Set(sent.roles) : []) {

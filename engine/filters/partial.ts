@@ -8,7 +8,10 @@ import {
   type Literal,
   type Operand,
   operandsOf,
+  readsClock,
+  type Variable,
   variableIn,
+  variablesOf,
 } from '../conditions/tree.js'
 import { Instant } from '../conditions/values.js'
 import { idText } from '../text.js'
@@ -23,8 +26,14 @@ export function whenIt(condition: Condition, wanted: boolean, facts: Facts): Res
     const parts = condition.of.map((part) => whenIt(part, wanted, facts))
     return (condition.kind === 'and') === wanted ? allOf(parts) : anyOf(parts)
   }
+  if (facts.isOpenEnded && isOpen(condition, facts)) return signed(condition, wanted)
   if (!operandsOf(condition).some(readsRow)) return compile(condition).test(facts) === wanted
   return fillIn(condition, wanted, facts)
+}
+
+function isOpen(leaf: Leaf, facts: Facts): boolean {
+  const couldBeSent = (read: Variable) => read.root !== 'resource' && !isId(read) && toReader(read)(facts) === undefined
+  return readsClock(leaf) || variablesOf(leaf).some(couldBeSent)
 }
 
 function readsRow(operand: Operand): boolean {

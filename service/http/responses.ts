@@ -93,3 +93,22 @@ export const instanceSchema = z.object({
   startedAt: z.string(),
   self: z.boolean(),
 })
+
+const shiftShape = { permission: z.string(), effect: z.enum(['gain', 'lose', 'change']), conditional: z.boolean() }
+const shifts = z.array(z.object(shiftShape)).readonly()
+
+export const impactResponse = z.object({
+  subjects: z.int(),
+  entries: z
+    .array(
+      z.object({
+        ...shiftShape,
+        subjects: z.int(),
+        examples: z.array(z.object({ ...refShape, tenant: optionalText })).readonly(),
+      }),
+    )
+    .readonly(),
+  totalEntries: z.int(),
+  anonymous: shifts,
+  authenticated: shifts,
+})

@@ -1,6 +1,7 @@
 import type { EffectiveDeny, EffectiveGrant } from '../../../engine/decisions/effective.js'
 import type { Properties } from '../../../engine/json.js'
 import type * as model from '../../../engine/policy/model.js'
+import type { Impact } from '../../../engine/review/impact.js'
 import type { Change, ChangeSummary } from '../../../engine/writes/change.js'
 import type { Id } from '../types.js'
 import type { Page, Written } from './admin-calls.js'
@@ -84,6 +85,8 @@ export interface Report extends Written {
   readonly summary: ChangeSummary
   /** In a dry run: the first 1,000. */
   readonly changes?: readonly Change[]
+  /** In a dry run: who gains or loses which permissions. */
+  readonly impact?: Impact
 }
 
 export interface EffectivePage extends Page<EffectiveGrant> {

@@ -3,6 +3,7 @@ import * as z from 'zod'
 import { limits } from '../../../engine/limits.js'
 import { documentSchema, readDocument } from '../../../engine/policy/document.js'
 import { closed, read, refuseInput } from '../../../engine/policy/reading.js'
+import { impactOf } from '../../../engine/review/impact.js'
 import { summarizeChanges } from '../../../engine/writes/change.js'
 import { type Operation, operationSchema, readOperations } from '../../../engine/writes/operation.js'
 import { planDocument } from '../../../engine/writes/plan-document.js'
@@ -12,7 +13,7 @@ import { paced } from '../../pacing.js'
 import { readAsDocument } from '../../store/whole-policy.js'
 import { readTagged } from '../pages.js'
 import { flag } from '../query.js'
-import { changeShape } from '../responses.js'
+import { changeShape, impactResponse } from '../responses.js'
 import { JSON_TYPE, type Route, route } from '../route.js'
 import { commit, ENTRY_BYTES, writeHeaders, writeQuery, writtenSchema } from '../writes.js'
 
@@ -22,13 +23,17 @@ const dryRun = flag.describe('Only report what would change.')
 const reportSchema = writtenSchema.extend({
   summary: z.record(z.string(), z.object({ created: z.int(), updated: z.int(), removed: z.int() })),
   dryRun: z.literal(true).optional(),
+  impact: impactResponse.optional().describe('In a dry run: who gains or loses which permissions.'),
   changes: z.array(z.object(changeShape)).optional().describe(`In a dry run: the first ${MOST_CHANGES_SHOWN}.`),
 })
 
 async function report(...[call, write]: Parameters<typeof commit>): Promise<z.input<typeof reportSchema>> {
   const { answer, changes } = await commit(call, write)
   const summary = await paced(summarizeChanges(changes))
-  return { ...answer, summary, ...(write.dryRun && { dryRun: true, changes: changes.slice(0, MOST_CHANGES_SHOWN) }) }
+  if (!write.dryRun) return { ...answer, summary }
+  // After the write lock is released, since it can be long. A confined caller may not learn of other tenants' subjects.
+  const impact = await paced(impactOf(call.instance.replica.index, changes, Date.now(), call.caller.tenant))
+  return { ...answer, summary, dryRun: true, changes: changes.slice(0, MOST_CHANGES_SHOWN), impact }
 }
 
 function changesSchemaOf<Item extends z.ZodType>(item: Item) {

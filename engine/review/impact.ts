@@ -1,0 +1,194 @@
+import { type Condition, isId, variablesOf } from '../conditions/tree.js'
+import { factsOf, resolveActor } from '../decisions/actor.js'
+import { residualOf } from '../filters/filter.js'
+import { PolicyIndex } from '../index/policy-index.js'
+import { type Edits, edited, RefMap } from '../index/ref-map.js'
+import { applyToSubject } from '../index/subject-edits.js'
+import { sameJson } from '../json.js'
+import { matches } from '../permission.js'
+import { expandGrant, type Ref, type Subject } from '../policy/model.js'
+import type { Steps } from '../steps.js'
+import { compareText } from '../text.js'
+import type { Change, SubjectChange } from '../writes/change.js'
+import { displayOf, permissionsOf } from './universe.js'
+
+export interface ImpactEntry {
+  /** A `*` in it stands for what no rule names. */
+  readonly permission: string
+  /** `change`: allowed under some condition both before and after, but not under the same one. */
+  readonly effect: 'gain' | 'lose' | 'change'
+  /** It depends on the row, the context or the time, before or after. */
+  readonly conditional: boolean
+  readonly subjects: number
+  readonly examples: readonly (Ref & { readonly tenant?: string })[]
+}
+
+/** What a write does to the stored subjects, and to callers that are not stored. */
+export interface Impact {
+  /** How many stored subjects it affects at all. */
+  readonly subjects: number
+  /** The first 1,000, losses first. */
+  readonly entries: readonly ImpactEntry[]
+  readonly totalEntries: number
+  readonly anonymous: readonly Shift[]
+  /** Any subject that is not stored. */
+  readonly authenticated: readonly Shift[]
+}
+
+type Shift = Pick<ImpactEntry, 'permission' | 'effect' | 'conditional'>
+type TenantShift = Shift & { readonly tenant: string | undefined }
+
+const MOST_EXAMPLES = 5
+const MOST_ENTRIES = 1000
+const MOST_REMEMBERED = 100_000
+
+/** Compares, for each stored subject in each tenant that it has entries in, the filter of each permission before and after. */
+export function* impactOf(
+  before: PolicyIndex,
+  changes: readonly Change[],
+  now: number,
+  onlyTenant?: string,
+): Steps<Impact> {
+  const after = yield* rulesAfter(before, changes)
+  const edits = yield* subjectsAfter(before, changes)
+  const personal = changes.flatMap((change) =>
+    change.kind === 'subjectDeny' ? ((change.after ?? change.before)?.permission ?? []) : [],
+  )
+  const everything = permissionsOf([before, after], personal)
+  const touched = [...new Set(changes.flatMap(patternsTouchedBy))]
+  const exact = new Set(touched)
+  const wild = touched.filter((pattern) => pattern.includes('*'))
+  const byRules = everything.filter(
+    (permission) => exact.has(permission) || wild.some((pattern) => matches(pattern, permission)),
+  )
+
+  function* shiftsOf(ref: Ref | undefined, old: Subject | undefined, next: Subject | undefined): Steps<TenantShift[]> {
+    const shifts: TenantShift[] = []
+    const entries = [old, next].flatMap((subject) => (subject ? [...subject.roles, ...subject.denies] : []))
+    for (const tenant of new Set([undefined, ...entries.map((entry) => entry.tenant)])) {
+      if (onlyTenant !== undefined && tenant !== onlyTenant) continue
+      const actors = [resolveActor(before, ref, tenant, old ?? null), resolveActor(after, ref, tenant, next ?? null)]
+      for (const permission of old === next ? byRules : everything) {
+        const both = actors.map(({ index }) => index.rules.forPermission(permission))
+        // Within a tenant, "on its own rows" goes without saying, unless that is what changed.
+        const keepsTenancy = both[0]?.type?.definition.tenant !== both[1]?.type?.definition.tenant
+        const [from, to] = actors.map((actor, side) => {
+          const rules = both[side] as (typeof both)[number]
+          const type = rules.type && { ...rules.type, tenancy: keepsTenancy ? rules.type.tenancy : undefined }
+          return residualOf(actor, { ...rules, type }, { ...factsOf(actor, undefined, now), isOpenEnded: true })
+        }) as [Condition | boolean, Condition | boolean]
+        if (canonical(from) === canonical(to)) continue
+        const effect = from === false || to === true ? 'gain' : from === true || to === false ? 'lose' : 'change'
+        shifts.push({
+          permission: displayOf(permission),
+          effect,
+          conditional: typeof from !== 'boolean' || typeof to !== 'boolean',
+          tenant,
+        })
+      }
+      yield
+    }
+    return shifts
+  }
+
+  // Subjects that are alike are one object in the index, and unless a rule names ids, have one answer.
+  const isNamingIds = [before, after].some(namesIds)
+  const known = new Map<Subject | undefined, Map<Subject | undefined, TenantShift[]>>()
+  const tally = new Map<string, Shift & { subjects: number; examples: ImpactEntry['examples'][number][] }>()
+  let affected = 0
+  for (const ref of refsToAsk(before, edits, byRules.length > 0)) {
+    const old = before.subjects.get(ref.type, ref.id)
+    const edit = edits.get(ref.type, ref.id)
+    const next = edit === undefined ? old : (edit ?? undefined)
+    const shifts = known.get(old)?.get(next) ?? (yield* shiftsOf(ref, old, next))
+    if (known.size >= MOST_REMEMBERED) known.clear()
+    if (!isNamingIds) known.set(old, (known.get(old) ?? new Map()).set(next, shifts))
+    const counted = new Set<string>()
+    for (const { tenant, ...shift } of shifts) {
+      const key = `${shift.effect} ${shift.conditional} ${shift.permission}`
+      if (counted.has(key)) continue
+      const entry = tally.get(key) ?? { ...shift, subjects: 0, examples: [] }
+      counted.add(key)
+      tally.set(key, entry)
+      if (entry.subjects++ < MOST_EXAMPLES) entry.examples.push({ ...ref, tenant })
+    }
+    if (shifts.length > 0) affected++
+    yield
+  }
+  const ORDER = { lose: 0, change: 1, gain: 2 }
+  const entries = [...tally.values()].sort(
+    (a, b) => ORDER[a.effect] - ORDER[b.effect] || compareText(a.permission, b.permission),
+  )
+  const brief = (shifts: TenantShift[]) => shifts.slice(0, MOST_ENTRIES).map(({ tenant: _, ...shift }) => shift)
+  return {
+    subjects: affected,
+    entries: entries.slice(0, MOST_ENTRIES),
+    totalEntries: entries.length,
+    anonymous: brief(yield* shiftsOf(undefined, undefined, undefined)),
+    authenticated: brief(yield* shiftsOf({ type: 'user', id: '\0' }, undefined, undefined)),
+  }
+}
+
+function* refsToAsk(before: PolicyIndex, edits: Edits<Subject>, isEveryone: boolean): Generator<Ref> {
+  if (isEveryone) for (const [ref] of edited(before.subjects, edits)) yield ref
+  for (const [ref, next] of edits) if (!isEveryone || next === null) yield ref
+}
+
+/** The same text for the same condition, in whatever order its parts come. */
+function canonical(rest: Condition | boolean): string {
+  if (typeof rest === 'boolean' || (rest.kind !== 'and' && rest.kind !== 'or')) return JSON.stringify(rest)
+  return `${rest.kind}(${rest.of.map(canonical).sort().join()})`
+}
+
+/** The patterns outside of which a change to the rules cannot alter any answer. */
+function patternsTouchedBy(change: Change): string[] {
+  if (change.kind === 'resource') return [`${change.type}:*`]
+  if (change.kind === 'deny') return [change.before, change.after].flatMap((deny) => deny?.permission ?? [])
+  if (change.kind !== 'role') return []
+  if (!sameJson(change.before?.inherits, change.after?.inherits)) return ['*']
+  const [old, next] = [change.before, change.after].map(
+    (role) => new Set(role?.permissions.map((grant) => JSON.stringify(expandGrant(grant)))),
+  )
+  return [...(old ?? []), ...(next ?? [])]
+    .filter((text) => old?.has(text) !== next?.has(text))
+    .map((text) => JSON.parse(text).permission)
+}
+
+function namesIds({ roles, rules, readCondition }: PolicyIndex): boolean {
+  const grants = [...roles].flatMap(({ definition }) => definition.permissions.map(expandGrant))
+  const texts = new Set(
+    [...grants, ...[...rules.denies.values()].map(({ definition }) => definition)].flatMap(({ when }) => when ?? []),
+  )
+  return [...texts].some((text) =>
+    variablesOf(readCondition(text)).some((variable) => variable.root === 'subject' && isId(variable)),
+  )
+}
+
+/** An index of the types, roles and denies as they will be. */
+function* rulesAfter(before: PolicyIndex, changes: readonly Change[]): Steps<PolicyIndex> {
+  const { rules, roles } = before
+  const index = new PolicyIndex(before.readCondition)
+  yield* index.apply([
+    ...[...rules.types].map(
+      ([type, { definition }]): Change => ({ kind: 'resource', type, before: null, after: definition }),
+    ),
+    ...[...roles].map(
+      ({ name, tenant, definition }): Change => ({ kind: 'role', name, tenant, before: null, after: definition }),
+    ),
+    ...[...rules.denies].map(([id, { definition }]): Change => ({ kind: 'deny', id, before: null, after: definition })),
+  ])
+  yield* index.apply(changes.filter(({ kind }) => kind === 'resource' || kind === 'role' || kind === 'deny'))
+  return index
+}
+
+function* subjectsAfter(before: PolicyIndex, changes: readonly Change[]): Steps<Edits<Subject>> {
+  const grouped = new RefMap<SubjectChange[]>()
+  for (const change of changes) {
+    if ('subject' in change && !grouped.get(change.subject.type, change.subject.id)?.push(change))
+      grouped.set(change.subject, [change])
+    yield
+  }
+  const edits: Edits<Subject> = new RefMap()
+  for (const [ref, own] of grouped) yield edits.set(ref, applyToSubject(before.subjects.get(ref.type, ref.id), own))
+  return edits
+}

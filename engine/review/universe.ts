@@ -1,0 +1,42 @@
+import type { PolicyIndex } from '../index/policy-index.js'
+import { typeOf } from '../permission.js'
+import { expandGrant } from '../policy/model.js'
+
+/** Stands for every name that no rule spells out. */
+const OTHER = '∗'
+
+export function patternsOf({ roles, rules }: PolicyIndex): string[] {
+  return [
+    ...[...roles].flatMap(({ definition }) => definition.permissions.map((grant) => expandGrant(grant).permission)),
+    ...[...rules.denies.values()].map(({ definition }) => definition.permission),
+  ]
+}
+
+/**
+ * The permissions that are worth asking about: each declared action, each that a rule names, and for a wildcard over
+ * what is not declared, one that only the wildcard matches.
+ */
+export function permissionsOf(indexes: readonly PolicyIndex[], morePatterns: readonly string[] = []): string[] {
+  const patterns = [...new Set([...indexes.flatMap(patternsOf), ...morePatterns])].map((pattern) =>
+    pattern === '*' ? '*:*' : pattern,
+  )
+  const declared = indexes.flatMap(({ rules }) =>
+    [...rules.types].flatMap(([type, { actions = [] }]) => [...actions].map((action) => `${type}:${action}`)),
+  )
+  const isOpen = (type: string) => indexes.some(({ rules }) => !rules.types.get(type)?.actions)
+  const openTypes = [
+    ...new Set([...indexes.flatMap(({ rules }) => [...rules.types.keys()]), ...patterns.map(typeOf)]),
+  ].filter(isOpen)
+  const named = patterns.flatMap((pattern) => {
+    const type = typeOf(pattern)
+    return (type === '*' ? openTypes : [type].filter(isOpen)).map((one) =>
+      (one + pattern.slice(type.length)).replaceAll('*', OTHER),
+    )
+  })
+  return [...new Set([...declared, ...named])].sort()
+}
+
+/** With `*` for "any other". */
+export function displayOf(permission: string): string {
+  return permission.replaceAll(OTHER, '*')
+}

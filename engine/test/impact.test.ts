@@ -1,0 +1,122 @@
+import fc from 'fast-check'
+import { expect, test } from 'vitest'
+import { impactOf } from '../review/impact.js'
+import { finish } from '../steps.js'
+import { check, NOW, operation, policy } from './support/arbitraries.js'
+import { engineOf, refusals, SEED } from './support/engine.js'
+
+const ACTIONS = ['read', 'edit', 'edit:title']
+const PERMISSIONS = ['doc', 'note'].flatMap((type) => ACTIONS.map((action) => `${type}:${action}`))
+const writes = fc.array(operation, { minLength: 1, maxLength: 3 })
+
+/** The engine before and after a write, with the write's impact. */
+function run(document, operations) {
+  const [before, after] = [engineOf(document), engineOf(document)]
+  let changes
+  fc.pre(refusals(() => (changes = after.write(...operations))).length === 0)
+  const tenantsOf = (id) =>
+    new Set([
+      undefined,
+      ...[before, after].flatMap(({ index }) => {
+        const { roles = [], denies = [] } = index.subjects.get('user', id) ?? {}
+        return [...roles, ...denies].map(({ tenant }) => tenant)
+      }),
+    ])
+  const ids = [...new Set([before, after].flatMap(({ index }) => [...index.subjects].map(([{ id }]) => id)))]
+  return { before, after, ids, tenantsOf, impact: finish(impactOf(before.index, changes, NOW)) }
+}
+
+const declared = (document) => ({
+  ...document,
+  records: [],
+  resources: {
+    doc: { ...document.resources.doc, actions: ACTIONS },
+    note: { ...document.resources.note, actions: ACTIONS },
+  },
+})
+const onRules = (operations) => operations.filter(({ op }) => !/Resource|Record/.test(op))
+
+test('with no conditions, the impact is just what asking about everyone before and after finds', () => {
+  const plain = (value) =>
+    JSON.parse(
+      JSON.stringify(value, (key, inner) => (['when', 'own'].includes(key) || key === 'resource' ? undefined : inner)),
+    )
+  let found = 0
+  const property = fc.property(policy, writes, (document, operations) => {
+    const { before, after, ids, tenantsOf, impact } = run(plain(declared(document)), plain(onRules(operations)))
+    const expected = PERMISSIONS.flatMap((permission) =>
+      [
+        ['lose', before, after],
+        ['gain', after, before],
+      ].flatMap(([effect, has, lacks]) => {
+        const allows = (engine, id, tenant) => engine.check({ subject: { id }, tenant, permission }).allowed
+        const who = ids.filter((id) =>
+          [...tenantsOf(id)].some((tenant) => allows(has, id, tenant) && !allows(lacks, id, tenant)),
+        )
+        return who.length > 0 ? `${effect} ${permission} false ${who.length} ${who.sort()}` : []
+      }),
+    )
+    const entries = impact.entries.filter(({ permission }) => PERMISSIONS.includes(permission))
+    const told = entries.map(
+      ({ effect, permission, conditional, subjects, examples }) =>
+        `${effect} ${permission} ${conditional} ${subjects} ${examples.map(({ id }) => id).sort()}`,
+    )
+    expect(told.sort()).toEqual(expected.sort())
+    found += expected.length
+  })
+  fc.assert(property, { seed: SEED, numRuns: 400 })
+  expect(found).toBeGreaterThan(200)
+})
+
+test('with conditions, no answer changes that the impact does not name, in that direction or as a changed condition', () => {
+  let found = 0
+  const property = fc.property(
+    policy,
+    writes,
+    fc.array(check, { minLength: 6, maxLength: 6 }),
+    (document, operations, samples) => {
+      const { before, after, ids, tenantsOf, impact } = run(declared(document), onRules(operations))
+      for (const id of ids)
+        for (const tenant of tenantsOf(id))
+          for (const permission of PERMISSIONS) {
+            for (const { resource, context, action } of samples) {
+              const question = {
+                subject: { id },
+                tenant,
+                permission,
+                context,
+                action,
+                resource: { id: resource?.id, properties: { ...resource?.properties, org: tenant } },
+              }
+              const [was, is] = [before, after].map((engine) => engine.check(question).allowed)
+              if (was === is) continue
+              const named = impact.entries.filter(
+                (entry) => entry.permission === permission && entry.examples.some((example) => example.id === id),
+              )
+              if (!named.some(({ effect }) => effect === 'change' || effect === (is ? 'gain' : 'lose')))
+                expect.fail(JSON.stringify({ question, was, named }))
+              found++
+            }
+          }
+    },
+  )
+  fc.assert(property, { seed: SEED, numRuns: 300 })
+  expect(found).toBeGreaterThan(500)
+})
+
+test('a wildcard over undeclared types, a condition, and callers that are not stored all show', () => {
+  const value = { permissions: ['wiki:*', { permission: 'doc:read', when: 'context.open' }] }
+  const { impact } = run({ subjects: [{ id: 'a' }, { id: 'b', denies: ['doc:*'] }] }, [
+    { op: 'putRole', name: 'everyone', value },
+  ])
+  const shifts = [
+    { permission: 'doc:read', effect: 'gain', conditional: true },
+    { permission: 'wiki:*', effect: 'gain', conditional: false },
+  ]
+  expect(impact).toMatchObject({
+    subjects: 2,
+    anonymous: shifts,
+    authenticated: shifts,
+    entries: [{ subjects: 1 }, { subjects: 2 }],
+  })
+})
