@@ -8,6 +8,7 @@ COPY engine engine
 COPY migrations migrations
 COPY sdk/src sdk/src
 COPY service service
+COPY scripts scripts
 RUN npm run build
 RUN npm prune --omit=dev --ignore-scripts
 

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=policy.schema.json
 # A blog platform that hosts two companies, acme and globex.
 version: 1
 

@@ -1,4 +1,7 @@
-/** Stops the start. Its message is the one line that the operator sees. */
+/** Ends a command whose problems have already been printed. */
+export class Reported extends Error {}
+
+/** Stops the start, or a command. Its message is the one line that the operator sees. */
 export class StartError extends Error {
   override readonly name = 'StartError'
 }

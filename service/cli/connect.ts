@@ -14,3 +14,20 @@ export async function withService<T>(work: (gate: Client) => Promise<T>): Promis
     await gate.close()
   }
 }
+
+/** Says on standard error that work is still going on: each second on a terminal, and every ten elsewhere. */
+export async function withProgress<T>(doing: string, work: Promise<T>): Promise<T> {
+  const { isTTY } = process.stderr
+  let seconds = 0
+  const timer = setInterval(() => {
+    seconds++
+    if (isTTY) process.stderr.write(`\r${doing}… ${seconds} s`)
+    else if (seconds % 10 === 2) console.error(`${doing}… ${seconds} s`)
+  }, 1000)
+  try {
+    return await work
+  } finally {
+    clearInterval(timer)
+    if (isTTY && seconds > 0) process.stderr.write('\r\x1b[K')
+  }
+}

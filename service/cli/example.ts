@@ -28,6 +28,7 @@ export function welcome(url: string, settings: Settings): string {
 Gatepost is running.
 
   URL         ${url}
+  Console     ${url}/console
   Swagger UI  ${url}/docs
   Token       ${token}
 

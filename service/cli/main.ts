@@ -1,7 +1,7 @@
 #!/usr/bin/env node
-import { Command } from 'commander'
+import { Command, Option } from 'commander'
 import { SCOPES } from '../auth/caller.js'
-import { reasonOf, StartError } from '../errors.js'
+import { codeOf, Reported, reasonOf, StartError } from '../errors.js'
 import { VERSION } from '../version.js'
 
 // Each command loads its own code, so that a small one starts quickly.
@@ -27,17 +27,114 @@ program
   .option('--expires-in <time>', 'such as 90s, 15m, 12h or 30d', '1h')
   .action(async (options) => (await import('./token.js')).token(options))
 
+const jsonFlag = ['--json', 'print JSON'] as const
+const waitFlag = ['--wait', 'return only when the write holds on every instance'] as const
+
+/** A command that reads files. */
+function reading(parent: Command, usage: string, description: string): Command {
+  return parent
+    .command(usage)
+    .description(description)
+    .option('--encoding <name>', "the files' code page, such as windows-1250, if they are not Unicode")
+}
+
+reading(program, 'validate <files...>', 'report every problem in policy files')
+  .option('--strict', 'fail on warnings too')
+  .option(...jsonFlag)
+  .action(async (files, options) => (await import('./validate.js')).validate(files, options))
+
+reading(program, 'test [paths...]', 'run the expectations in *.test.yaml files, with no server')
+  .option('--policy <file>', 'the policy to test, in place of the one that each file names')
+  .option('--strict', 'fail if a rule was not reached')
+  .option(...jsonFlag)
+  .action(async (paths, options) => (await import('./test.js')).test(paths, options))
+
+function planning(usage: string, description: string): Command {
+  return reading(program, usage, description)
+    .option('--prune', "also remove what the file's sections leave out")
+    .option('--force', 'let pruning remove a role that is still in use')
+    .option(...jsonFlag)
+}
+
+planning('plan <file>', 'show what applying a file would change, and who would gain or lose what')
+  .option('--exit-code', 'end with status 2 if there are changes')
+  .action(async (file, options) => (await import('./plan.js')).plan(file, options))
+
+planning('apply <file>', 'show the plan, and then apply it')
+  .option('-y, --yes', 'do not ask before removing')
+  .option('--revision <number>', 'refuse unless the policy is still at the revision of an earlier plan')
+  .option(...waitFlag)
+  .action(async (file, options) => (await import('./plan.js')).apply(file, options))
+
 program
-  .command('types')
-  .description("write the SDK's Policy type, from a policy file or from the service at GATEPOST_URL")
-  .argument('[file]', 'a policy in YAML or JSON')
+  .command('export')
+  .description('print the live policy, as YAML')
+  .option('-o, --out <file>', 'write it here; a name that ends in .json gives JSON')
+  .option(...jsonFlag)
+  .action(async (options) => (await import('./plan.js')).exportPolicy(options))
+
+function aboutSubject(usage: string, description: string): Command {
+  return program
+    .command(usage)
+    .description(description)
+    .option('--tenant <tenant>', 'in this tenant')
+    .option('--type <type>', "the subject's type, if it is not user")
+    .option(...jsonFlag)
+}
+
+aboutSubject('check <subject> <permission>', 'ask, and explain the answer; "-" is anonymous. Status 2 means refused')
+  .option('--resource <id>', "the row's id")
+  .option('--properties <json>', "the row's properties")
+  .option('--context <json>', 'the context')
+  .option('--role', 'ask about a role, and not a permission')
+  .action(async (subject, name, options) => (await import('./ask.js')).check(subject, name, options))
+
+for (const op of ['assign', 'revoke'] as const) {
+  const command = aboutSubject(`${op} <subject> <role>`, `${op} a role`)
+    .option('--resource <type:id>', 'on this row alone')
+    .option(...waitFlag)
+  if (op === 'assign') command.option('--expires-at <time>', 'until this RFC 3339 time')
+  command.action(async (subject, role, options) =>
+    (await import('./ask.js')).assignOrRevoke(op, subject, role, options),
+  )
+}
+
+const convert = program.command('convert').description('print a policy document made from another format')
+
+reading(convert, 'casbin <policy>', "from Casbin's policy file")
+  .requiredOption('--model <file>', 'its model: basic, RBAC, RBAC with deny or RBAC with domains')
+  .option(...jsonFlag)
+  .action(async (file, options) => (await import('./convert.js')).convertCasbin(file, options))
+
+reading(convert, 'csv <file>', 'from a spreadsheet of subject, role, and perhaps tenant and expiry')
+  .addOption(new Option('--dates <order>', 'how to read a date such as 03/04/2027').choices(['dmy', 'mdy']))
+  .option('--with-roles', 'also declare each role, empty; applying that empties a role that exists')
+  .option(...jsonFlag)
+  .action(async (file, options) => (await import('./convert.js')).convertCsv(file, options))
+
+reading(program, 'types [file]', "write the SDK's Policy type, from a policy file or from the service")
   .option('-o, --out <file>', 'write it here, and not to standard output')
   .action(async (file, options) => (await import('./types.js')).types(file, options))
+
+program
+  .command('schema')
+  .description('print the JSON Schema of a policy file')
+  .action(async () => (await import('./validate.js')).schema())
+
+program.addHelpText(
+  'after',
+  `
+Commands find the service through GATEPOST_URL (http://127.0.0.1:7467) and GATEPOST_TOKEN.
+Exit status: 0 done; 1 failed; 2 a check was refused, or a plan has changes; 3 the service is unavailable.`,
+)
 
 try {
   await program.parseAsync()
 } catch (error) {
-  const message = error instanceof StartError ? error.message : reasonOf(error)
-  console.error(`gatepost: ${message.replace(/\s*\n\s*/g, ' ')}`)
-  process.exit(1)
+  const isUnavailable = codeOf(error) === 'unavailable'
+  const message = error instanceof StartError || isUnavailable ? (error as Error).message : reasonOf(error)
+  if (!(error instanceof Reported)) console.error(`gatepost: ${message.replace(/\s*\n\s*/g, ' ')}`)
+  if (!(error instanceof Reported) && process.argv.includes('--json')) console.log(JSON.stringify({ error: message }))
+  // Once what was printed has been taken. A start that failed may have left timers running.
+  process.stdout.write('', () => process.exit(isUnavailable ? 3 : 1))
 }

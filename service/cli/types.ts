@@ -3,25 +3,19 @@ import { writeFileSync } from 'node:fs'
 import type { PolicyIndex } from '../../engine/index/policy-index.js'
 import { loadPolicy } from '../../engine/load.js'
 import { typeOf } from '../../engine/permission.js'
-import { expandGrant } from '../../engine/policy/model.js'
-import { readPolicyFile } from '../documents/file.js'
-import { reasonOf, StartError } from '../errors.js'
+import { patternsOf } from '../../engine/review/universe.js'
 import { withService } from './connect.js'
+import { type FileOptions, loadPolicyFile } from './policy-file.js'
 
-export async function types(file: string | undefined, { out }: { readonly out?: string }): Promise<void> {
+export async function types(file: string | undefined, options: FileOptions & { readonly out?: string }): Promise<void> {
+  const { out } = options
   const text = declarationOf(
-    file === undefined ? loadPolicy(await withService(({ admin }) => admin.policy.get())) : loadFile(file),
+    file === undefined
+      ? loadPolicy(await withService(({ admin }) => admin.policy.get()))
+      : loadPolicyFile(file, options).index,
   )
   if (out === undefined) process.stdout.write(text)
   else writeFileSync(out, text)
-}
-
-function loadFile(file: string): PolicyIndex {
-  try {
-    return loadPolicy(readPolicyFile(file))
-  } catch (error) {
-    throw new StartError(`${file}: ${reasonOf(error)}`)
-  }
 }
 
 function declarationOf(index: PolicyIndex): string {
@@ -46,11 +40,9 @@ declare global {
 }
 
 /** A type that declares its actions has just those. Any other has what the rules name, which may be a pattern. */
-function permissionsOf({ rules, roles }: PolicyIndex): string[] {
-  const named = [
-    ...[...roles].flatMap(({ definition }) => definition.permissions.map((grant) => expandGrant(grant).permission)),
-    ...[...rules.denies.values()].map(({ definition }) => definition.permission),
-  ]
+function permissionsOf(index: PolicyIndex): string[] {
+  const { rules } = index
+  const named = patternsOf(index)
   const anyType = named
     .filter((pattern) => pattern.startsWith('*:') && pattern !== '*:*')
     .map((pattern) => pattern.slice(1))

@@ -1,28 +1,67 @@
 import { readFileSync } from 'node:fs'
 import { refuseInput } from '../../engine/policy/reading.js'
+import { codeOf, reasonOf, StartError } from '../errors.js'
 import { decodeUtf8, parseJson } from './json.js'
-import { parseYaml } from './yaml.js'
+import { parseYaml, type YamlRules } from './yaml.js'
 
-/** The text of a file in UTF-8, or in the UTF-16 that Windows programs write. Any other encoding is refused. */
-export function readTextFile(path: string): string {
-  const bytes = readFileSync(path)
+/** Bytes that Windows-1252 leaves unused, and runs of high bytes, which Western text does not have and other scripts do. */
+const NOT_WESTERN = /[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}/
+const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ'
+
+/**
+ * A file's text, with LF line ends. It may be UTF-8, UTF-16, or in the named encoding. Other bytes are taken as
+ * Windows-1252 if they could be, with a warning, since a wrong guess changes names.
+ */
+export function readTextFile(path: string, encoding?: string): string {
+  let bytes: Buffer
+  try {
+    bytes = readFileSync(path)
+  } catch (error) {
+    throw new StartError(`${path}: ${codeOf(error) === 'ENOENT' ? 'there is no such file' : reasonOf(error)}`)
+  }
+  return decode(path, bytes, encoding)
+    .replace(/\r+\n|\r/g, '\n')
+    .replace(/^\uFEFF+/, '')
+    .replace(/\cZ$/, '')
+}
+
+function decode(path: string, bytes: Buffer, encoding: string | undefined): string {
   // With no byte-order mark, the zero half of the first character tells.
   const isLittle = (bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] !== 0 && bytes[1] === 0)
   const isBig = (bytes[0] === 0xfe && bytes[1] === 0xff) || (bytes[0] === 0 && bytes[1] !== 0)
-  if (isLittle || isBig) return new TextDecoder(isLittle ? 'utf-16le' : 'utf-16be', { fatal: true }).decode(bytes)
+  const marked = isLittle ? 'utf-16le' : isBig ? 'utf-16be' : encoding
   try {
-    return decodeUtf8(bytes)
-  } catch {
-    const line = bytes.toString().split('\uFFFD')[0]?.split('\n').length
-    return refuseInput(
-      'invalid_policy',
-      [],
-      `line ${line} is not UTF-8, and its code page cannot be guessed; save the file as UTF-8`,
+    if (marked === undefined) return decodeUtf8(bytes)
+    const decoder = new TextDecoder(marked, { fatal: true })
+    // Some releases of Node read this one as Latin-1.
+    return decoder.encoding === 'windows-1252' ? fromWindows1252(bytes) : decoder.decode(bytes)
+  } catch (error) {
+    if (marked !== undefined) throw new StartError(`${path}: cannot be read as ${marked}: ${reasonOf(error)}`)
+  }
+  const line = bytes.toString().split('\uFFFD')[0]?.split('\n').length
+  const isMixed = /[^\0-\x7f\uFFFD]/.test(bytes.toString())
+  if (isMixed || NOT_WESTERN.test(bytes.toString('latin1'))) {
+    throw new StartError(
+      `${path}: line ${line} is not UTF-8, and its code page is unclear; save it as UTF-8, or pass --encoding`,
     )
   }
+  console.error(
+    `gatepost: ${path} is not UTF-8 (line ${line}), so it is read as Windows-1252; pass --encoding if it is another`,
+  )
+  return fromWindows1252(bytes)
 }
 
-export function readPolicyFile(path: string): unknown {
-  const text = readTextFile(path).replace(/\r\n?/g, '\n')
-  return /\.json$/i.test(path) ? parseJson(text) : parseYaml(text)
+function fromWindows1252(bytes: Buffer): string {
+  return bytes.toString('latin1').replace(/[\x80-\x9f]/g, (char) => WINDOWS_1252[char.charCodeAt(0) - 0x80] as string)
+}
+
+/** Files larger than this are not searched for repeated keys, since the YAML parser is slow. */
+const LARGEST_CHECKED_JSON = 2_000_000
+
+export function parseFileText(path: string, text: string, rules?: YamlRules): unknown {
+  if (text.trim() === '') refuseInput('invalid_policy', [], 'the file is empty')
+  if (!/\.json$/i.test(path)) return parseYaml(text, rules)
+  // JSON is YAML too, and only that parser tells of a repeated key, or of the line of a fault.
+  if (text.length <= LARGEST_CHECKED_JSON) parseYaml(text, rules)
+  return parseJson(text)
 }

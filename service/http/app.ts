@@ -3,6 +3,7 @@ import type { IncomingMessage } from 'node:http'
 import fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify'
 import type { KeySettings } from '../auth/keys.js'
 import { TokenVerifier } from '../auth/tokens.js'
+import { serveConsole } from '../console/serve.js'
 import { ApiError } from '../errors.js'
 import type { Instance } from '../instance.js'
 import { traceRequests } from '../observe/tracing.js'
@@ -53,6 +54,7 @@ export async function addRoutes(app: FastifyInstance, instance: Instance, keys: 
   )
   guardRoutes(app, new TokenVerifier(app, keys))
   for (const route of routes) addRoute(app, instance, route)
+  serveConsole(app)
   await serveDocs(app, routes, settings.GATEPOST_PUBLIC_URL)
 }
 

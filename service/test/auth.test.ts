@@ -20,11 +20,12 @@ describe('the route table', () => {
     for (const { method, url } of api.routeTable) {
       for (const verb of [method].flat()) {
         const { status } = await apiOf(api.url, null).send(verb, pathOf({ url }))
-        if (status !== 401) open.add(url.replace(/^\/docs\/.*/, '/docs'))
+        if (status !== 401) open.add(url.replace(/^(\/docs|\/console)\/.*/, '$1'))
       }
     }
     expect([...open].sort()).toEqual([
       '/.well-known/authzen-configuration',
+      '/console',
       '/docs',
       '/healthz',
       '/openapi.json',

@@ -1,0 +1,24 @@
+import { loadPolicy } from '../../engine/load.js'
+import { readDocument } from '../../engine/policy/document.js'
+import { finish } from '../../engine/steps.js'
+import { readTextFile } from '../documents/file.js'
+import { fromCasbin } from './convert/casbin.js'
+import { readModel } from './convert/casbin-model.js'
+import { fromCsv } from './convert/csv.js'
+import { policyText } from './plan.js'
+import type { FileOptions } from './policy-file.js'
+
+export function convertCasbin(file: string, { model, encoding, json }: FileOptions & { readonly model: string }): void {
+  const document = fromCasbin(file, readTextFile(file, encoding), readModel(model, readTextFile(model, encoding)))
+  loadPolicy(document)
+  process.stdout.write(policyText(document, json))
+}
+
+export function convertCsv(
+  file: string,
+  options: FileOptions & { readonly dates?: string; readonly withRoles?: boolean },
+): void {
+  const document = fromCsv(file, readTextFile(file, options.encoding), options)
+  finish(readDocument(document))
+  process.stdout.write(policyText(document, options.json))
+}

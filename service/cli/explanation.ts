@@ -1,0 +1,45 @@
+import type { CheckResult } from '../../engine/decisions/check.js'
+import type { Explanation } from '../../engine/decisions/explain.js'
+import { quote } from '../../engine/text.js'
+
+/** A result in words, from the assignment through the roles to the rule. The console shows the same. */
+export function explanationOf({ reason, missing, error, explain }: CheckResult): string[] {
+  const lines = [...(explain?.assignment ? [heldText(explain.assignment)] : [])]
+  for (const [place, role] of explain?.chain.slice(1).entries() ?? [])
+    lines.push(`${quote(explain?.chain[place] ?? '')} inherits ${quote(role)}`)
+  if (explain?.rule) lines.push(...ruleText(explain.rule))
+  if (reason === 'no_grant') lines.push('No role that the subject holds grants this')
+  if (reason === 'unknown_permission') lines.push('The type declares its actions, and this is none of them')
+  if (missing) lines.push(`Missing: ${missing.join(', ')}`)
+  return error ? [error] : lines
+}
+
+export function limitsText({
+  tenant,
+  resource,
+  expiresAt,
+}: Omit<NonNullable<Explanation['assignment']>, 'role' | 'source'>): string {
+  const limits = [
+    tenant !== undefined && `in ${quote(tenant)}`,
+    resource && `on ${resource.type} ${quote(resource.id)}`,
+    expiresAt && `until ${expiresAt}`,
+  ]
+  return limits.map((limit) => (limit ? ` ${limit}` : '')).join('')
+}
+
+function heldText({ role, source, ...limits }: NonNullable<Explanation['assignment']>): string {
+  const how = { builtIn: 'Holds the built-in role', stored: 'Is assigned', request: 'Was sent with the role' }[source]
+  return `${how} ${quote(role)}${limitsText(limits)}`
+}
+
+function ruleText(rule: NonNullable<Explanation['rule']>): string[] {
+  if (rule.kind === 'role') return []
+  if (rule.kind === 'subjectDeny') return [`Is personally denied ${rule.permission}${limitsText(rule)}`]
+  const when = rule.when ? ` when ${rule.when}` : ''
+  if (rule.kind === 'grant')
+    return [`${quote(rule.role)} grants ${rule.permission}${rule.own ? " on the subject's own rows" : ''}${when}`]
+  return [
+    `The deny ${quote(rule.id)} covers ${rule.permission}${when}`,
+    ...(rule.certain ? [] : ['It could not be worked out, and so it denies']),
+  ]
+}

@@ -1,0 +1,123 @@
+import { writeFileSync } from 'node:fs'
+import { createInterface } from 'node:readline/promises'
+import { stringify } from 'yaml'
+import type { Path } from '../../engine/problems.js'
+import { type Admin, type PolicyDocument, type Report, RequestError } from '../../sdk/src/index.js'
+import { parseFileText, readTextFile } from '../documents/file.js'
+import { attempt, locate } from '../documents/source.js'
+import { StartError } from '../errors.js'
+import { withProgress, withService } from './connect.js'
+import { formatPlan, removalsIn } from './plan-text.js'
+import { counted, type FileOptions, failWith, printJson } from './policy-file.js'
+
+interface PlanOptions extends FileOptions {
+  readonly prune?: boolean
+  readonly force?: boolean
+}
+
+/** The file need not stand alone: it may name roles and types that only the live policy has. */
+async function makePlan(
+  admin: Admin,
+  file: string,
+  options: PlanOptions,
+): Promise<{ document: PolicyDocument; report: Report }> {
+  const text = readTextFile(file, options.encoding)
+  const { value, problems } = attempt(() => parseFileText(file, text))
+  if (problems.length > 0) failWith(locate(file, text, problems, 'error'), options)
+  if (typeof value !== 'object') throw new StartError(`${file}: this is not a policy document`)
+  const document = value as PolicyDocument
+  try {
+    const report = await withProgress(
+      'Planning',
+      admin.policy.put(document, { prune: options.prune, force: options.force, dryRun: true }),
+    )
+    return { document, report }
+  } catch (error) {
+    const errors = error instanceof RequestError ? error.problem.errors : undefined
+    if (!errors) throw error
+    return failWith(
+      locate(
+        file,
+        text,
+        errors.map(({ field, message }) => ({ path: parsePath(field), message })),
+        'error',
+      ),
+      options,
+    )
+  }
+}
+
+/** The reverse of `formatPath`. */
+function parsePath(field: string): Path {
+  return [...field.matchAll(/\[(\d+|"(?:[^"\\]|\\.)*")\]|([\w-]+)/g)].map(
+    ([, bracketed, plain]) => plain ?? JSON.parse(bracketed as string),
+  )
+}
+
+export function plan(file: string, options: PlanOptions & { readonly exitCode?: boolean }): Promise<void> {
+  return withService(async ({ admin }) => {
+    const { report } = await makePlan(admin, file, options)
+    if (options.json) printJson(report)
+    else console.log(formatPlan(report))
+    if (options.exitCode && report.changed) process.exitCode = 2
+  })
+}
+
+export function apply(
+  file: string,
+  options: PlanOptions & { readonly yes?: boolean; readonly wait?: boolean; readonly revision?: string },
+): Promise<void> {
+  return withService(async ({ admin }) => {
+    const { document, report } = await makePlan(admin, file, options)
+    const changedSince = (revision: unknown) =>
+      new StartError(`The policy has changed since the plan at revision ${revision}; nothing was applied`)
+    if (options.revision !== undefined && options.revision !== String(report.revision))
+      throw changedSince(options.revision)
+    if (!options.json) console.log(formatPlan(report))
+    const removals = removalsIn(report)
+    if (removals && !options.yes && !(await confirm(`This removes ${removals}.`)))
+      throw new StartError('Nothing was applied')
+    const how = {
+      prune: options.prune,
+      force: options.force,
+      ifMatch: report.revision,
+      wait: options.wait ? ('all' as const) : undefined,
+    }
+    const done = await withProgress('Applying', admin.policy.put(document, how)).catch((error) => {
+      throw error instanceof RequestError && error.code === 'revision_mismatch' ? changedSince(report.revision) : error
+    })
+    if (options.json) printJson({ ...done, impact: report.impact })
+    else if (done.changed)
+      console.log(
+        `\nApplied as revision ${done.revision}, affecting ${counted(report.impact?.subjects ?? 0, 'subject')}.`,
+      )
+  })
+}
+
+/** With nobody to answer, the answer is no. */
+async function confirm(warning: string): Promise<boolean> {
+  process.stderr.write(`\n${warning} Apply it? (--yes skips this question) [y/N] `)
+  for await (const line of createInterface({ input: process.stdin })) return /^y(es)?$/i.test(line.trim())
+  process.stderr.write('\n')
+  return false
+}
+
+export function exportPolicy({ out, json }: { readonly out?: string; readonly json?: boolean }): Promise<void> {
+  return withService(async ({ admin }) => {
+    const document = await withProgress('Exporting', admin.policy.get())
+    const text = policyText(document, json || /\.json$/i.test(out ?? ''))
+    if (out === undefined) process.stdout.write(text)
+    else writeFileSync(out, text)
+  })
+}
+
+/** All text is quoted that any version of YAML could take for something else. */
+export function policyText(document: object, asJson: boolean | undefined): string {
+  if (asJson) return `${JSON.stringify(document, null, 2)}\n`
+  return stringify(document, {
+    aliasDuplicateObjects: false,
+    lineWidth: 0,
+    compat: 'yaml-1.1',
+    blockQuote: false,
+  })
+}

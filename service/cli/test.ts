@@ -1,0 +1,135 @@
+import { readdirSync, statSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import * as z from 'zod'
+import { readCheck, runBatch } from '../../engine/decisions/batch.js'
+import type { PolicyIndex } from '../../engine/index/policy-index.js'
+import { isObject } from '../../engine/json.js'
+import * as field from '../../engine/policy/fields.js'
+import { expandGrant } from '../../engine/policy/model.js'
+import { closed, read } from '../../engine/policy/reading.js'
+import { type Path, type Problem, suggest } from '../../engine/problems.js'
+import { placeOf } from '../../engine/review/warnings.js'
+import { parseFileText, readTextFile } from '../documents/file.js'
+import { attempt, locate } from '../documents/source.js'
+import { StartError } from '../errors.js'
+import { explanationOf } from './explanation.js'
+import { counted, type FileOptions, failWith, formatDiagnostic, loadPolicyFile, printJson } from './policy-file.js'
+
+const REASONS = ['granted', 'denied', 'no_grant', 'unknown_permission'] as const
+
+const suiteSchema = closed({
+  policy: z.string().optional(),
+  now: field.time.optional(),
+  tests: z
+    .array(
+      z.looseObject({
+        name: z.string().optional(),
+        now: field.time.optional(),
+        expect: z.enum(['allow', 'deny', ...REASONS]),
+      }),
+    )
+    .min(1),
+})
+
+const IS_TEST_FILE = /\.test\.(ya?ml|json)$/i
+
+/** Runs the expectations in files, or in the test files of folders, against their policies. */
+export function test(
+  paths: string[],
+  options: FileOptions & { readonly policy?: string; readonly strict?: boolean },
+): void {
+  const files = (paths.length > 0 ? paths : ['.']).flatMap(testFilesAt)
+  if (files.length === 0) throw new StartError('There are no files named *.test.yaml here')
+  const policies = new Map<string, ReturnType<typeof loadPolicyFile> & { reached: Set<string> }>()
+  let total = 0
+  const failures = files.flatMap((file) => {
+    const text = readTextFile(file, options.encoding)
+    const isProperty = (keys: readonly string[]) => keys.includes('properties') || keys.includes('context')
+    const { value: suite, problems } = attempt(() =>
+      read(suiteSchema, parseFileText(file, text, { isProperty }), 'invalid_request'),
+    )
+    if (!suite) return failWith(locate(file, text, problems, 'error'), options)
+    const policyFile =
+      options.policy ?? (suite.policy ? join(dirname(file), suite.policy) : file.replace(IS_TEST_FILE, '.$1'))
+    const policy = policies.get(policyFile) ?? { ...loadPolicyFile(policyFile, options), reached: new Set<string>() }
+    policies.set(policyFile, policy)
+    total += suite.tests.length
+    const failed = suite.tests.flatMap((one, place) =>
+      run(policy.index, { now: suite.now, ...one }, ['tests', place], policy.reached),
+    )
+    return locate(file, text, failed, 'error')
+  })
+  const unreached = [...policies].flatMap(([file, { text, index, reached }]) => {
+    const rules = rulesOf(index).filter(({ key }) => !reached.has(key))
+    return locate(
+      file,
+      text,
+      rules.map(({ path }) => ({ path, message: 'no test was decided by this rule' })),
+      'warning',
+    )
+  })
+  if (options.json) printJson({ passed: total - failures.length, failed: failures.length, failures, unreached })
+  else {
+    for (const diagnostic of [...failures, ...unreached]) console.log(formatDiagnostic(diagnostic))
+    console.log(
+      `${counted(total, 'test')}: ${total - failures.length} passed, ${failures.length} failed; ${counted(unreached.length, 'rule')} not reached.`,
+    )
+  }
+  if (failures.length > 0 || (options.strict && unreached.length > 0)) process.exitCode = 1
+}
+
+function testFilesAt(path: string): string[] {
+  if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) return [path]
+  return readdirSync(path)
+    .filter((name) => IS_TEST_FILE.test(name))
+    .sort()
+    .map((name) => join(path, name))
+}
+
+/** A malformed test fails, whatever it expects: a typing mistake must not pass for a refusal. */
+function run(
+  index: PolicyIndex,
+  { name, now, expect, ...given }: z.output<typeof suiteSchema>['tests'][number],
+  path: Path,
+  reached: Set<string>,
+): Problem[] {
+  const subject = given.subject === undefined || isObject(given.subject) ? given.subject : { id: given.subject }
+  const check = readCheck({ ...given, subject }, [])
+  const [result] = runBatch(
+    index,
+    { checks: [check], explain: true },
+    now ? Date.parse(now) : Date.now(),
+    (_, __, rule) => {
+      if (rule?.kind === 'grant') reached.add(JSON.stringify([rule.grant.role, expandGrant(rule.grant.definition)]))
+      if (rule?.kind === 'deny') reached.add(JSON.stringify(rule.deny.id))
+    },
+  )
+  if (!result) return []
+  const { reason } = result
+  const passes =
+    expect === 'deny'
+      ? reason === 'denied' || reason === 'no_grant'
+      : reason === (expect === 'allow' ? 'granted' : expect)
+  const role = 'role' in check ? check.role : undefined
+  const isUnknownRole = role !== undefined && !('error' in check) && !index.roles.resolve(role, check.tenant)
+  const why = isUnknownRole
+    ? [
+        `There is no such role${suggest(
+          role,
+          [...index.roles].map((one) => one.name),
+        )}`,
+      ]
+    : explanationOf(result)
+  if (passes && !isUnknownRole) return []
+  return [{ path, message: [`${name ? `${name}: ` : ''}expected ${expect}, got ${reason}`, ...why].join('\n    ') }]
+}
+
+function rulesOf({ roles, rules }: PolicyIndex): { key: string; path: Path }[] {
+  const grants = [...roles].flatMap(({ name, tenant, definition }) =>
+    definition.permissions.map((grant, place) => ({
+      key: JSON.stringify([{ name, tenant }, expandGrant(grant)]),
+      path: [...placeOf({ name, tenant }), 'permissions', place],
+    })),
+  )
+  return [...grants, ...[...rules.denies.keys()].map((id) => ({ key: JSON.stringify(id), path: ['denies', id] }))]
+}

@@ -1,0 +1,86 @@
+import type { JSX } from 'preact'
+import { useEffect, useState } from 'preact/hooks'
+import { Field, Header, More, Show, Table } from '../parts.js'
+import { ChangeView } from '../review.js'
+import { useLoad, usePages, useSession } from '../session.js'
+
+export function Audit(): JSX.Element {
+  const { gate, tenant } = useSession()
+  const [actor, setActor] = useState('')
+  const [subject, setSubject] = useState('')
+  const filter = { actor: actor || undefined, subject: subject || undefined, tenant, limit: 25 }
+  const entries = usePages((cursor) => gate.admin.audit.list({ ...filter, cursor }), [actor, subject])
+  return (
+    <>
+      <Header
+        title="Audit trail"
+        about="Who changed what and when, newest first. What was there before is red, and what came after is green."
+      />
+      <div class="row filters">
+        <Field label="Changed by" type="search" value={actor} onChange={setActor} />
+        <Field label="About the subject" type="search" value={subject} onChange={setSubject} />
+      </div>
+      <Show of={entries} empty="No change matches.">
+        {(items) => (
+          <Table heads={['Revision', 'When', 'Who', 'Change']}>
+            {items.map((entry) => (
+              <tr key={`${entry.revision} ${entry.position}`}>
+                <td>{entry.revision}</td>
+                <td class="muted unbroken">{new Date(entry.at).toLocaleString()}</td>
+                <td>{entry.actor}</td>
+                <td>
+                  <ChangeView change={entry} />
+                </td>
+              </tr>
+            ))}
+          </Table>
+        )}
+      </Show>
+      <More more={entries.more} />
+    </>
+  )
+}
+
+const REFRESH_MS = 2000
+
+export function Instances(): JSX.Element {
+  const { gate } = useSession()
+  const [tick, setTick] = useState(0)
+  useEffect(() => {
+    const timer = setInterval(() => setTick(Date.now()), REFRESH_MS)
+    return () => clearInterval(timer)
+  }, [])
+  const instances = useLoad(() => gate.admin.instances.list().toArray(), [tick])
+  return (
+    <>
+      <Header
+        title="Instances"
+        about="Each answers from its own copy of the policy, and refuses once it has been silent for its bound."
+      />
+      <Show of={instances}>
+        {(items) => (
+          <Table heads={['Instance', 'State', 'Revision', 'Lag', 'Last heard', 'Started']}>
+            {items.map(({ id, name, self, revision, lag, silentMs, startedAt }) => {
+              const [state, kind] =
+                silentMs > 5000 ? ['Silent', 'lose'] : lag > 0 ? ['Behind', 'change'] : ['Current', 'gain']
+              return (
+                <tr key={id}>
+                  <td>
+                    {name} {self && <span class="muted">(this one)</span>}
+                  </td>
+                  <td>
+                    <span class={`badge ${kind}`}>{state}</span>
+                  </td>
+                  <td>{revision}</td>
+                  <td>{lag}</td>
+                  <td>{(silentMs / 1000).toFixed(1)} s ago</td>
+                  <td class="muted">{new Date(startedAt).toLocaleString()}</td>
+                </tr>
+              )
+            })}
+          </Table>
+        )}
+      </Show>
+    </>
+  )
+}

@@ -1,0 +1,153 @@
+import type { JSX } from 'preact'
+import { useState } from 'preact/hooks'
+import type { Deny, ResourceType } from '../../../../engine/policy/model.js'
+import { Button, Chips, Field, Header, linesOf, More, Show, Table } from '../parts.js'
+import { Editor } from '../review.js'
+import { usePages, useSession } from '../session.js'
+
+export function Denies(): JSX.Element {
+  const { gate, may } = useSession()
+  const [deny, setDeny] = useState<Partial<Deny & { id: string }>>()
+  const denies = usePages((cursor) => gate.admin.denies.list({ cursor }), [])
+  return (
+    <>
+      <Header title="Denies" about="No grant beats a deny. One whose condition cannot be worked out denies.">
+        {may('admin:write') && (
+          <Button kind="primary" onClick={() => setDeny({})}>
+            New deny
+          </Button>
+        )}
+      </Header>
+      <Show of={denies} empty="There are no denies.">
+        {(items) => (
+          <Table heads={['Deny', 'Permission', 'When', 'Roles', 'Except']}>
+            {items.map((item) => (
+              <tr key={item.id}>
+                <td>
+                  <Button kind="link" onClick={() => setDeny(item)}>
+                    {item.id}
+                  </Button>
+                </td>
+                <td>
+                  <code>{item.permission}</code>
+                </td>
+                <td>
+                  <Chips items={item.when ? [item.when] : []} none="Always" />
+                </td>
+                <td>
+                  <Chips items={item.roles} none="Everyone" />
+                </td>
+                <td>
+                  <Chips items={item.exceptRoles} />
+                </td>
+              </tr>
+            ))}
+          </Table>
+        )}
+      </Show>
+      <More more={denies.more} />
+      {deny && (
+        <Editor
+          title={deny.id ? `Deny ${deny.id}` : 'New deny'}
+          onClose={() => setDeny(undefined)}
+          removal={deny.id ? { op: 'deleteDeny', id: deny.id } : undefined}
+          toOperation={({ id = '', description, permission = '', when, roles, exceptRoles }) => ({
+            op: 'putDeny',
+            id: deny.id ?? id,
+            value: { description, permission, when, roles: linesOf(roles), exceptRoles: linesOf(exceptRoles) },
+          })}
+        >
+          {!deny.id && <Field label="Name" name="id" required />}
+          <Field label="Description" name="description" value={deny.description} />
+          <Field label="Permission" name="permission" hint="post:*" value={deny.permission} required />
+          <Field label="When" name="when" lines={2} hint="Always" value={deny.when} />
+          <Field
+            label="Only these roles, one on each line"
+            name="roles"
+            lines={2}
+            hint="Everyone"
+            value={deny.roles?.join('\n')}
+          />
+          <Field label="Except these roles" name="exceptRoles" lines={2} value={deny.exceptRoles?.join('\n')} />
+        </Editor>
+      )}
+    </>
+  )
+}
+
+export function Types(): JSX.Element {
+  const { gate, may } = useSession()
+  const [entry, setEntry] = useState<ResourceType & { type?: string }>()
+  const types = usePages((cursor) => gate.admin.resources.list({ cursor }), [])
+  return (
+    <>
+      <Header title="Resource types" about="Their actions, and the properties that name a row's owner and tenant.">
+        {may('admin:write') && (
+          <Button kind="primary" onClick={() => setEntry({})}>
+            New type
+          </Button>
+        )}
+      </Header>
+      <Show
+        of={types}
+        empty="No types are declared. Declaring one catches misspelt actions, and allows ownership rules."
+      >
+        {(items) => (
+          <Table heads={['Type', 'Actions', 'Owner', 'Tenant']}>
+            {items.map((item) => (
+              <tr key={item.type}>
+                <td>
+                  <Button kind="link" onClick={() => setEntry(item)}>
+                    {item.type}
+                  </Button>
+                </td>
+                <td>
+                  <Chips items={item.actions} none={item.actions ? 'None' : 'Any'} />
+                </td>
+                <td>
+                  <Chips items={item.owner} />
+                </td>
+                <td>
+                  <Chips items={linesOf(item.tenant)} />
+                </td>
+              </tr>
+            ))}
+          </Table>
+        )}
+      </Show>
+      <More more={types.more} />
+      {entry && (
+        <Editor
+          title={entry.type ? `Type ${entry.type}` : 'New type'}
+          onClose={() => setEntry(undefined)}
+          removal={entry.type ? { op: 'deleteResource', type: entry.type } : undefined}
+          toOperation={({ type = '', description, actions, owner, ownerIs, tenant }) => ({
+            op: 'putResource',
+            type: entry.type ?? type,
+            // A type that allows no action stays so.
+            value: {
+              description,
+              actions: linesOf(actions) ?? (entry.actions?.length === 0 ? [] : undefined),
+              owner: linesOf(owner),
+              ownerIs,
+              tenant,
+            },
+          })}
+        >
+          {!entry.type && <Field label="Name" name="type" required />}
+          <Field label="Description" name="description" value={entry.description} />
+          <Field
+            label="Actions, one on each line"
+            name="actions"
+            lines={5}
+            hint="Any"
+            value={entry.actions?.join('\n')}
+          />
+          <Field label="Owner properties" name="owner" lines={2} value={entry.owner?.join('\n')} />
+          <Field label="An owner is the subject's" name="ownerIs" hint="id" value={entry.ownerIs} />
+          <Field label="Tenant property" name="tenant" value={entry.tenant} />
+        </Editor>
+      )}
+    </>
+  )
+}

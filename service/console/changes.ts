@@ -1,0 +1,53 @@
+import { isObject } from '../../engine/json.js'
+import { quote } from '../../engine/text.js'
+import type { Change } from '../../engine/writes/change.js'
+import { limitsText } from '../cli/explanation.js'
+
+// A change in words, for the console and for `gatepost plan`.
+
+export function describeChange(change: Change): string {
+  switch (change.kind) {
+    case 'resource':
+      return `type ${change.type}`
+    case 'role':
+      return `role ${quote(change.name)}${limitsText(change)}`
+    case 'deny':
+      return `deny ${quote(change.id)}`
+    case 'record':
+      return `record ${change.type} ${quote(change.id)}`
+    case 'subject':
+      return `${change.subject.type} ${quote(change.subject.id)}`
+    case 'assignment': {
+      const entry = change.after ?? change.before
+      return `role ${quote(entry?.role ?? '')} for ${quote(change.subject.id)}${limitsText(entry ?? {})}`
+    }
+    case 'subjectDeny': {
+      const entry = change.after ?? change.before
+      return `deny of ${entry?.permission} to ${quote(change.subject.id)}${limitsText(entry ?? {})}`
+    }
+  }
+}
+
+export interface Difference {
+  readonly sign: '+' | '-'
+  readonly key: string
+  readonly value: string
+}
+
+/** The fields, and the items of lists, that are on only one side. Those that `describeChange` gives are left out. */
+export function differencesIn({ kind, before, after }: Change): Difference[] {
+  if ((kind === 'assignment' || kind === 'subjectDeny') && !(before && after)) return []
+  const [old, next] = [partsOf(before), partsOf(after)]
+  const only = (sign: Difference['sign'], these: typeof old, those: typeof old) =>
+    [...these].filter(([text]) => !those.has(text)).map(([, part]) => ({ sign, ...part }))
+  return [...only('-', old, next), ...only('+', next, old)]
+}
+
+function partsOf(entry: object | null): Map<string, { key: string; value: string }> {
+  const parts = Object.entries(entry ?? {}).flatMap(([key, value]) => {
+    if (key === 'properties' && isObject(value))
+      return Object.entries(value).map(([name, item]) => ({ key: quote(name), value: JSON.stringify(item) }))
+    return [value ?? []].flat().map((item) => ({ key, value: JSON.stringify(item) }))
+  })
+  return new Map(parts.map((part) => [`${part.key} ${part.value}`, part]))
+}

@@ -1,0 +1,136 @@
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { newEnforcer, newModelFromString, StringAdapter } from 'casbin'
+import fc from 'fast-check'
+import { describe, expect, test } from 'vitest'
+import { engineOf, SEED } from '../../engine/test/support/engine.js'
+import { fromCasbin } from '../cli/convert/casbin.js'
+import { readModel } from '../cli/convert/casbin-model.js'
+import { fromCsv } from '../cli/convert/csv.js'
+import { gatepost } from './support/process.js'
+import { scratchFolder } from './support/service.js'
+
+const ALLOW = 'some(where (p.eft == allow))'
+const SAME = 'r.obj == p.obj && r.act == p.act'
+const modelOf = ({ r = 'sub, obj, act', p = r, g = '', e = ALLOW, m }) =>
+  `[request_definition]\nr = ${r}\n[policy_definition]\np = ${p}\n${g && `[role_definition]\ng = ${g}\n`}[policy_effect]\ne = ${e}\n[matchers]\nm = ${m}\n`
+const RBAC = { g: '_, _', m: `g(r.sub, p.sub) && ${SAME}` }
+const MODELS = {
+  basic: { m: `r.sub == p.sub && ${SAME}` },
+  RBAC,
+  deny: { ...RBAC, p: 'sub, obj, act, eft', e: `${ALLOW} && !some(where (p.eft == deny))` },
+  domains: { r: 'sub, dom, obj, act', g: '_, _, _', m: `g(r.sub, p.sub, r.dom) && r.dom == p.dom && ${SAME}` },
+}
+
+describe('Casbin', () => {
+  const NAMES = ['ann', 'bob', 'admin', 'everyone', 'casbin-everyone']
+  const pick = (...values) => fc.constantFrom(...values)
+
+  async function expectSameAnswers(kind, lines, names = NAMES) {
+    const [model, text] = [modelOf(MODELS[kind]), lines.map((line) => line.join(', ')).join('\n')]
+    const enforcer = await newEnforcer(newModelFromString(model), new StringAdapter(text))
+    const { check } = engineOf(JSON.parse(JSON.stringify(fromCasbin('p.csv', text, readModel('m.conf', model)))))
+    for (const id of [...names, 'stranger'])
+      for (const tenant of kind === 'domains' ? ['d1', 'd2'] : [undefined]) {
+        for (const [object, action] of [
+          ['/a', 'read'],
+          ['/a', 'write'],
+          ['b', 'read'],
+          ['b', 'write'],
+        ]) {
+          const expected = enforcer.enforceSync(...[id, tenant, object, action].filter(Boolean))
+          expect(
+            check({ subject: { id }, tenant, permission: `${object}:${action}` }).allowed,
+            `${id} ${object} ${action}`,
+          ).toBe(expected)
+        }
+      }
+  }
+
+  test.each(Object.keys(MODELS))('a random %s policy decides as Casbin does', async (kind) => {
+    const domain = kind === 'domains' ? [pick('d1', 'd2')] : []
+    const p = fc.tuple(
+      pick('p'),
+      pick(...NAMES),
+      ...domain,
+      pick('/a', 'b'),
+      pick('read', 'write'),
+      ...(kind === 'deny' ? [pick('allow', 'allow', 'deny')] : []),
+    )
+    const g = fc.array(fc.tuple(pick('g'), pick(...NAMES), pick(...NAMES), ...domain), {
+      maxLength: kind === 'basic' ? 0 : 4,
+    })
+    const property = fc.asyncProperty(fc.array(p, { minLength: 1, maxLength: 6 }), g, (rules, links) =>
+      expectSameAnswers(kind, [...rules, ...links]),
+    )
+    await fc.assert(property, { seed: SEED, numRuns: 60 })
+  })
+
+  test("a chain that is longer than Casbin follows ends where Casbin's does", async () => {
+    const names = Array.from({ length: 14 }, (_, n) => `n${n}`)
+    await expectSameAnswers(
+      'RBAC',
+      [['p', 'n13', 'b', 'read'], ...names.slice(1).map((name, n) => ['g', `n${n}`, name])],
+      names,
+    )
+  })
+
+  test.each([
+    [{ m: 'r.sub == p.sub && keyMatch(r.obj, p.obj) && r.act == p.act' }, 'matches with keyMatch'],
+    [{ m: 'r.sub == r.obj.Owner' }, 'an ABAC model'],
+    [{ ...MODELS.deny, e: 'priority(p.eft) || deny' }, 'a priority model'],
+    [{ m: `${MODELS.basic.m} || r.sub == "root"` }, 'a superuser'],
+    [{ m: 'r.sub == p.sub && r.obj == p.obj' }, 'the matcher'],
+  ])('model %# is refused by name', (model, name) => {
+    expect(() => readModel('m.conf', modelOf(model))).toThrow(name)
+  })
+})
+
+describe('a spreadsheet', () => {
+  const CLEAN = 'subject,role,tenant,expiry\n007,editor,acme,2027-04-13\nZoë’s,admin,,\n'
+  const expected = {
+    version: 1,
+    subjects: [
+      { id: '007', roles: [{ role: 'editor', tenant: 'acme', expiresAt: '2027-04-13T00:00:00Z' }] },
+      { id: 'Zoë’s', roles: ['admin'] },
+    ],
+  }
+
+  test.each([
+    ['clean', CLEAN],
+    ['with a byte-order mark and CRLF', `\uFEFF${CLEAN.replaceAll('\n', '\r\n')}`],
+    ['in UTF-16 with tabs', Buffer.from(`\uFEFF${CLEAN.replaceAll(',', '\t')}`, 'utf16le')],
+    ['in Windows-1252', Buffer.from(CLEAN.replace('’', '\x92'), 'latin1')],
+    [
+      'with a title, semicolons and blank rows',
+      `Staff, roles;;;\n\n${CLEAN.replaceAll(',', ';').replace('\n', '\n;;;\n\n')}`,
+    ],
+    [
+      'with other headings and dates',
+      CLEAN.replace('subject,role,tenant,expiry', ' Subject ,"ROLE",Tenant,Expires At').replace(
+        '2027-04-13',
+        '13/04/2027',
+      ),
+    ],
+  ])('%s gives the same document', async (_, content) => {
+    const file = join(scratchFolder(), 'in.csv')
+    writeFileSync(file, content)
+    expect(JSON.parse((await gatepost(['convert', 'csv', file, '--json'])).stdout)).toEqual(expected)
+  })
+
+  test.each([
+    [CLEAN.replace('2027-04-13', '03/04/2027'), /in.csv:2: "03\/04\/2027" is ambiguous.*--dates/],
+    [CLEAN.replace('2027-04-13', '46490'), /in.csv:2: "46490" is not a date/],
+    [CLEAN.replace('007', '1.23457E+18'), /rounded/],
+    [CLEAN.replace('tenant', 'tennant'), /unknown column "tennant"/],
+    [CLEAN.replace('admin', ''), /in.csv:3: it has no role/],
+  ])('case %# is refused with its cause', (text, message) => {
+    expect(() => fromCsv('in.csv', text, {})).toThrow(message)
+  })
+
+  test('--dates settles an ambiguous date', () => {
+    const expiry = (dates) =>
+      fromCsv('in.csv', CLEAN.replace('2027-04-13', '03/04/2027 1:30 PM'), { dates }).subjects[0].roles[0].expiresAt
+    expect([expiry('dmy'), expiry('mdy')]).toEqual(['2027-04-03T13:30:00Z', '2027-03-04T13:30:00Z'])
+  })
+})

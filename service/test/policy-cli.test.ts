@@ -1,0 +1,141 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { beforeEach, describe, expect, test } from 'vitest'
+import { tokenOf } from './support/api.js'
+import { freePort } from './support/postgres.js'
+import { gatepost, MAIN } from './support/process.js'
+import { BLOG, scratchFolder, suiteService } from './support/service.js'
+
+const POLICIES = fileURLToPath(new URL('../../policies', import.meta.url))
+
+function folderWith(files) {
+  const folder = scratchFolder()
+  for (const [name, content] of Object.entries(files)) writeFileSync(join(folder, name), content)
+  return folder
+}
+
+test('validate reports every problem with its place, and warns of a grant that a deny always beats', async () => {
+  const cwd = folderWith({
+    'bad.yaml':
+      'roles:\n  author:\n    permisions: []\n  editor:\n    inherits: [autor]\n    permissions:\n      - "post"\n',
+    'twice.json': '{\n  "roles": {},\n  "roles": {}\n}',
+    'beaten.yaml': 'roles:\n  r:\n    permissions: ["a:b", "c:d"]\ndenies:\n  d: { permission: "a:*", roles: [r] }\n',
+  })
+  const bad = await gatepost(['validate', 'bad.yaml', 'twice.json'], {}, cwd)
+  expect([bad.status, ...bad.stdout.trim().split('\n')]).toEqual([
+    1,
+    'bad.yaml:3:5: error: roles.author: unknown key "permisions" (did you mean "permissions"?)',
+    'bad.yaml:5:16: error: roles.editor.inherits[0]: unknown role "autor" (did you mean "author"?)',
+    expect.stringMatching(/^bad.yaml:7:9: error: .*is not a pattern/),
+    'twice.json:3:3: error: Map keys must be unique',
+    '4 errors, 0 warnings.',
+  ])
+  const beaten = await gatepost(['validate', 'beaten.yaml', '--json'], {}, cwd)
+  expect([beaten.status, JSON.parse(beaten.stdout)]).toMatchObject([
+    0,
+    { valid: true, problems: [{ line: 3, column: 19, severity: 'warning' }] },
+  ])
+})
+
+test('the published JSON Schema is current', async () => {
+  expect(JSON.parse((await gatepost(['schema'])).stdout)).toEqual(
+    JSON.parse(readFileSync(join(POLICIES, 'policy.schema.json'), 'utf8')),
+  )
+})
+
+test('every example policy has tests, which pass and reach every rule', async () => {
+  const names = readdirSync(POLICIES).filter((name) => name.endsWith('.yaml'))
+  expect(
+    names.filter((name) => !name.includes('.test.') && !names.includes(name.replace('.yaml', '.test.yaml'))),
+  ).toEqual([])
+  expect(await gatepost(['test', '--strict', POLICIES])).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining('0 failed; 0 rules not reached'),
+  })
+})
+
+test('test explains each failure, does not take a typo for a refusal, and lists unreached rules', async () => {
+  const cwd = folderWith({
+    'p.yaml': 'resources: { a: { actions: [b, c] } }\nroles:\n  everyone: { permissions: ["a:b", "a:c"] }\n',
+    'p.test.yaml':
+      'tests:\n  - { name: closed, permission: "a:b", expect: deny }\n  - { permission: "a:typo", expect: deny }\n  - { permision: "a:b", expect: deny }\n',
+  })
+  const { status, stdout } = await gatepost(['test'], {}, cwd)
+  expect(status).toBe(1)
+  expect(stdout).toMatch(
+    /p.test.yaml:2:5: .*closed: expected deny, got granted\n.*built-in role "everyone"\n.*grants a:b\n.*unknown_permission.*invalid.*p.yaml:3:36: warning.*0 passed, 3 failed; 1 rule/s,
+  )
+})
+
+describe('with a service', () => {
+  const api = suiteService()
+  beforeEach(() => api.put('/v1/policy?prune=true', BLOG))
+  const settings = () => ({ GATEPOST_URL: api.url, GATEPOST_TOKEN: tokenOf() })
+  const run = (args, cwd?) => gatepost(args, settings(), cwd)
+  const narrower = () =>
+    folderWith({ 'p.yaml': 'roles:\n  author:\n    inherits: [reader]\n    permissions: ["post:publish"]\n' })
+  const aliceCreates = () => api.allows('alice', 'post:create', { tenant: 'acme' })
+
+  test('plan shows the difference and its impact, and changes nothing', async () => {
+    const { status, stdout } = await run(['plan', 'p.yaml', '--exit-code'], narrower())
+    expect([status, await aliceCreates()]).toEqual([2, true])
+    expect(stdout).toMatch(
+      /~ role "author".*- permissions: "post:create".*lose +post:create: 1 subject \("alice" in "acme"\).*lose +post:delete \(conditional\).*gain +post:publish/s,
+    )
+    const wrong = await run(['plan', 'p.yaml'], folderWith({ 'p.yaml': 'subjects:\n  - id: x\n    roles: [admn]\n' }))
+    expect([wrong.status, wrong.stderr]).toEqual([1, expect.stringContaining('p.yaml:3:13: error:')])
+  })
+
+  test.each([
+    ['no', 'n\n', false, 1],
+    ['nothing', '', false, 1],
+    ['yes, after the policy changed', 'y\n', true, 1],
+    ['yes', 'y\n', false, 0],
+  ])('apply asks before removing, and is told %s', async (_, answer, isRaced, status) => {
+    const child = spawn(process.execPath, [MAIN, 'apply', 'p.yaml'], { cwd: narrower(), env: settings() })
+    let asked = ''
+    child.stderr.on('data', (chunk) => {
+      asked += chunk
+    })
+    await expect.poll(() => asked).toContain('Apply it?')
+    if (isRaced) await api.put('/v1/roles/other', {})
+    child.stdin.end(answer)
+    expect([(await once(child, 'exit'))[0], await aliceCreates()]).toEqual([status, status === 1])
+  })
+
+  test.each(['out.yaml', 'out.json'])('export to %s, then apply, changes nothing', async (file) => {
+    const odd = ['007', 'no', 'null', '1e3', '1234567890123456789', '<<', 'a: b\n c', '__proto__']
+    const properties = { ...Object.fromEntries(odd.map((text) => [text, text])), n: 1.5, yes: true, none: null }
+    await api.put('/v1/policy', {
+      roles: Object.fromEntries(odd.map((name) => [name, {}])),
+      subjects: odd.map((id) => ({ id, roles: [id], properties })),
+    })
+    const cwd = scratchFolder()
+    await run(['export', '-o', file], cwd)
+    expect(await run(['apply', file, '--prune', '--yes'], cwd)).toMatchObject({
+      status: 0,
+      stdout: expect.stringMatching(/^No changes/),
+    })
+  })
+
+  test('assign, check and revoke, with their exit codes', async () => {
+    const check = () => run(['check', '007', 'post:read', '--tenant', 'acme', '--resource', '1'])
+    expect(
+      (await run(['assign', '007', 'author', '--tenant', 'acme', '--expires-at', '2999-01-01T00:00:00Z', '--wait']))
+        .status,
+    ).toBe(0)
+    expect(await check()).toMatchObject({
+      status: 0,
+      stdout: expect.stringMatching(/^Allowed.*until 2999.*"author" inherits "reader"/s),
+    })
+    expect((await run(['revoke', '007', 'author'])).stdout).toContain('nothing changed')
+    expect(JSON.parse((await run(['revoke', '007', 'author', '--tenant', 'acme', '--json'])).stdout).changed).toBe(true)
+    expect((await check()).status).toBe(2)
+    expect(
+      (await gatepost(['export'], { ...settings(), GATEPOST_URL: `http://127.0.0.1:${await freePort()}` })).status,
+    ).toBe(3)
+  })
+})
