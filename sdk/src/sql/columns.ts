@@ -122,7 +122,7 @@ const NEEDS_A_TYPE = raw("'Gatepost: give this array or jsonb column its type in
  * Where the answer could differ from a check's, the query fails in place of answering.
  */
 function untypedValue(column: Sql, needsList: boolean): Value {
-  const isOf = (types: string) => sql`pg_typeof(${column}) in (${raw(types)})`
+  const isOf = (types: string) => sql`pg_typeof(${column}) = any(array[${raw(types)}]::regtype[])`
   const json = sql`to_jsonb(${column})`
   const failure = sql`('Gatepost cannot compare this as a check would, in a column of the type ' || pg_typeof(${column})::text)::jsonb`
   // jsonb writes NaN and the infinities as text, which they are not; and a bigint beyond 2^53 is text in a row.
