@@ -14,6 +14,8 @@ export function keepHeapTight(): void {
   setFlagsFromString('--heap-growing-percent=50')
   setFlagsFromString('--expose-gc')
   collect = runInNewContext('gc')
+  // A body over half of this size gets an allocation of its own, and a usual batch is over half of the default.
+  Buffer.poolSize = 64 * 1024
 }
 
 /** Gives back the memory of some large work, once its request has ended. Checks wait for this, briefly. */
