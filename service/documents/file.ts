@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { refuseInput } from '../../engine/policy/reading.js'
 import { codeOf, reasonOf, StartError } from '../errors.js'
-import { decodeUtf8, parseJson } from './json.js'
+import { decodeUtf8 } from './json.js'
 import { parseYaml, type YamlRules } from './yaml.js'
 
 /** Bytes that Windows-1252 leaves unused, and runs of high bytes, which Western text does not have and other scripts do. */
@@ -61,7 +61,19 @@ const LARGEST_CHECKED_JSON = 2_000_000
 export function parseFileText(path: string, text: string, rules?: YamlRules): unknown {
   if (text.trim() === '') refuseInput('invalid_policy', [], 'the file is empty')
   if (!/\.json$/i.test(path)) return parseYaml(text, rules)
-  // JSON is YAML too, and only that parser tells of a repeated key, or of the line of a fault.
+  const value = parsePlacedJson(text)
+  // JSON is YAML too, and only that parser tells of a repeated key.
   if (text.length <= LARGEST_CHECKED_JSON) parseYaml(text, rules)
-  return parseJson(text)
+  return value
+}
+
+function parsePlacedJson(text: string): unknown {
+  try {
+    return JSON.parse(text)
+  } catch (error) {
+    const position = /at position (\d+)/.exec(reasonOf(error))?.[1]
+    const lines = text.slice(0, Number(position)).split('\n')
+    const place = position ? `line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}: ` : ''
+    return refuseInput('invalid_policy', [], `${place}the text is not valid JSON: ${reasonOf(error)}`)
+  }
 }

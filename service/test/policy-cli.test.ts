@@ -22,16 +22,18 @@ test('validate reports every problem with its place, and warns of a grant that a
     'bad.yaml':
       'roles:\n  author:\n    permisions: []\n  editor:\n    inherits: [autor]\n    permissions:\n      - "post"\n',
     'twice.json': '{\n  "roles": {},\n  "roles": {}\n}',
+    'comma.json': '{\n  "roles": {},\n}',
     'beaten.yaml': 'roles:\n  r:\n    permissions: ["a:b", "c:d"]\ndenies:\n  d: { permission: "a:*", roles: [r] }\n',
   })
-  const bad = await gatepost(['validate', 'bad.yaml', 'twice.json'], {}, cwd)
+  const bad = await gatepost(['validate', 'bad.yaml', 'twice.json', 'comma.json'], {}, cwd)
   expect([bad.status, ...bad.stdout.trim().split('\n')]).toEqual([
     1,
     'bad.yaml:3:5: error: roles.author: unknown key "permisions" (did you mean "permissions"?)',
     'bad.yaml:5:16: error: roles.editor.inherits[0]: unknown role "autor" (did you mean "author"?)',
     expect.stringMatching(/^bad.yaml:7:9: error: .*is not a pattern/),
     'twice.json:3:3: error: Map keys must be unique',
-    '4 errors, 0 warnings.',
+    expect.stringMatching(/^comma.json:3:1: error: the text is not valid JSON/),
+    '5 errors, 0 warnings.',
   ])
   const beaten = await gatepost(['validate', 'beaten.yaml', '--json'], {}, cwd)
   expect([beaten.status, JSON.parse(beaten.stdout)]).toMatchObject([

@@ -129,5 +129,6 @@ function readNames(file: string, text: string, { hasRoles, hasDomains, hasEffect
       throw new StartError(`${file}:${at + 1}: ${reasonOf(error)}`)
     }
   }
+  if (names.size === 0) throw new StartError(`${file}: the file has no rules`)
   return [...names.values()]
 }
