@@ -2,6 +2,7 @@ import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { decodeUtf8, parseJson } from '../documents/json.js'
 import { parsePolicyText } from '../documents/parse.js'
 import type { Format } from '../documents/parse-worker.js'
+import { quickJson } from '../documents/quick-json.js'
 import { wrongContentType } from './problems.js'
 
 type Done = (error: Error | null, body?: unknown) => void
@@ -20,19 +21,20 @@ export function parseBodies(app: FastifyInstance): void {
 
 function parserOf(format: Format | undefined) {
   return (request: FastifyRequest, bytes: Buffer, done: Done): void => {
+    const wanted = request.routeOptions.config.route?.body
     if (bytes.length === 0) done(null, undefined)
-    else if (format === 'json' && bytes.length <= LARGEST_INLINE_JSON) readJson(bytes, done)
-    else if (format && request.routeOptions.config.route?.body?.policy) {
+    else if (format === 'json' && bytes.length <= LARGEST_INLINE_JSON) readJson(bytes, done, wanted?.isTransient)
+    else if (format && wanted?.policy) {
       parsePolicyText(bytes, format).then((body) => done(null, body), done)
     } else if (format === 'json') readJson(bytes, done)
     else done(wrongContentType(request))
   }
 }
 
-function readJson(bytes: Buffer, done: Done): void {
+function readJson(bytes: Buffer, done: Done, isTransient = false): void {
   let body: unknown
   try {
-    body = parseJson(decodeUtf8(bytes))
+    body = (isTransient ? quickJson(bytes) : undefined) ?? parseJson(decodeUtf8(bytes))
   } catch (error) {
     done(error as Error)
     return
