@@ -9,10 +9,18 @@ import { createTestClient } from '../../sdk/dist/esm/sdk/src/testing.js'
 const { policy, roleSpecs, subjects, types, lockedAction, rounds } = JSON.parse(readFileSync(0, 'utf8'))
 const gate = createTestClient(policy)
 
+// One string for each permission, as a literal in an app's code is, and as the types and actions are that CASL gets.
+const literals = new Map()
+function permissionOf({ type, action }) {
+  const text = `${type}:${action}`
+  if (!literals.has(text)) literals.set(text, Object.keys({ [text]: true })[0])
+  return literals.get(text)
+}
+
 // Each product gets, for each question, a function with all that can be prepared already done.
 async function gatepost({ subject }) {
   const view = await gate.view({ subject })
-  return ({ type, action, row }) => [view, `${type}:${action}`, row]
+  return (question) => [view, permissionOf(question), question.row]
 }
 
 function casl({ subject, rules }) {
@@ -63,7 +71,7 @@ async function casbin({ subject, roles }) {
 
 function fireShield({ subject, roles }) {
   const user = { id: subject, roles }
-  return ({ type, action }) => [user, `${type}:${action}`]
+  return (question) => [user, permissionOf(question)]
 }
 
 async function prepare(forSubject) {
