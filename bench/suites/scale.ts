@@ -80,6 +80,13 @@ export async function* scale(stage: Stage): AsyncGenerator<Finding> {
     detail: `After load; ${whole(atStart)} MB at the start. With 100,000: ${whole(memoryOf(small))} MB`,
   }
 
+  const changes = [{ op: 'putRole', name: 'base', value: { permissions: ['*:read'] } }]
+  yield {
+    measure: 'The impact of an edit to a role that 1,000,000 subjects hold',
+    result: seconds(await timed(() => large.ok('POST', '/v1/changes?dryRun=true', { changes }))),
+    detail: 'It grants one action on each of the 20 types',
+  }
+
   const edits = 50
   const waits = await latencyOf(target, PROBES_PER_SECOND * 4, async () => {
     for (let n = 0; n < edits; n++)

@@ -32,7 +32,9 @@ export function whenIt(condition: Condition, wanted: boolean, facts: Facts): Res
 }
 
 function isOpen(leaf: Leaf, facts: Facts): boolean {
-  const couldBeSent = (read: Variable) => read.root !== 'resource' && !isId(read) && toReader(read)(facts) === undefined
+  // The subject's id is not among them: a caller without one is anonymous.
+  const couldBeSent = (read: Variable) =>
+    read.root !== 'resource' && (read.root === 'tenant' || !isId(read)) && toReader(read)(facts) === undefined
   return readsClock(leaf) || variablesOf(leaf).some(couldBeSent)
 }
 

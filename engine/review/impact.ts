@@ -1,4 +1,5 @@
-import { type Condition, isId, variablesOf } from '../conditions/tree.js'
+import { LRUCache } from 'lru-cache'
+import type { Condition } from '../conditions/tree.js'
 import { factsOf, resolveActor } from '../decisions/actor.js'
 import { residualOf } from '../filters/filter.js'
 import { PolicyIndex } from '../index/policy-index.js'
@@ -8,20 +9,10 @@ import { sameJson } from '../json.js'
 import { matches } from '../permission.js'
 import { expandGrant, type Ref, type Subject } from '../policy/model.js'
 import type { Steps } from '../steps.js'
-import { compareText } from '../text.js'
 import type { Change, SubjectChange } from '../writes/change.js'
+import { likenessUnder } from './likeness.js'
+import { type Counter, type ImpactEntry, type Shift, Tally, type TenantShift } from './tally.js'
 import { displayOf, permissionsOf } from './universe.js'
-
-export interface ImpactEntry {
-  /** A `*` in it stands for what no rule names. */
-  readonly permission: string
-  /** `change`: allowed under some condition both before and after, but not under the same one. */
-  readonly effect: 'gain' | 'lose' | 'change'
-  /** It depends on the row, the context or the time, before or after. */
-  readonly conditional: boolean
-  readonly subjects: number
-  readonly examples: readonly (Ref & { readonly tenant?: string })[]
-}
 
 /** What a write does to the stored subjects, and to callers that are not stored. */
 export interface Impact {
@@ -35,12 +26,8 @@ export interface Impact {
   readonly authenticated: readonly Shift[]
 }
 
-type Shift = Pick<ImpactEntry, 'permission' | 'effect' | 'conditional'>
-type TenantShift = Shift & { readonly tenant: string | undefined }
-
-const MOST_EXAMPLES = 5
 const MOST_ENTRIES = 1000
-const MOST_REMEMBERED = 100_000
+const MOST_REMEMBERED_TEXT = 8_000_000
 
 /** Compares, for each stored subject in each tenant that it has entries in, the filter of each permission before and after. */
 export function* impactOf(
@@ -91,37 +78,28 @@ export function* impactOf(
     return shifts
   }
 
-  // Subjects that are alike are one object in the index, and unless a rule names ids, have one answer.
-  const isNamingIds = [before, after].some(namesIds)
-  const known = new Map<Subject | undefined, Map<Subject | undefined, TenantShift[]>>()
-  const tally = new Map<string, Shift & { subjects: number; examples: ImpactEntry['examples'][number][] }>()
-  let affected = 0
+  const tally = new Tally()
+  const likenessOf = likenessUnder([before, after])
+  const known = new LRUCache<string, Counter>({
+    maxSize: MOST_REMEMBERED_TEXT,
+    sizeCalculation: (_, key) => key.length,
+  })
   for (const ref of refsToAsk(before, edits, byRules.length > 0)) {
     const old = before.subjects.get(ref.type, ref.id)
     const edit = edits.get(ref.type, ref.id)
     const next = edit === undefined ? old : (edit ?? undefined)
-    const shifts = known.get(old)?.get(next) ?? (yield* shiftsOf(ref, old, next))
-    if (known.size >= MOST_REMEMBERED) known.clear()
-    if (!isNamingIds) known.set(old, (known.get(old) ?? new Map()).set(next, shifts))
-    const counted = new Set<string>()
-    for (const { tenant, ...shift } of shifts) {
-      const key = `${shift.effect} ${shift.conditional} ${shift.permission}`
-      if (counted.has(key)) continue
-      const entry = tally.get(key) ?? { ...shift, subjects: 0, examples: [] }
-      counted.add(key)
-      tally.set(key, entry)
-      if (entry.subjects++ < MOST_EXAMPLES) entry.examples.push({ ...ref, tenant })
+    const key = likenessOf && (old === next ? likenessOf(old) : `${likenessOf(old)} ${likenessOf(next)}`)
+    let count = key === undefined ? undefined : known.get(key)
+    if (!count) {
+      count = tally.counterFor(yield* shiftsOf(ref, old, next))
+      if (key !== undefined) known.set(key, count)
     }
-    if (shifts.length > 0) affected++
-    yield
+    yield count(ref)
   }
-  const ORDER = { lose: 0, change: 1, gain: 2 }
-  const entries = [...tally.values()].sort(
-    (a, b) => ORDER[a.effect] - ORDER[b.effect] || compareText(a.permission, b.permission),
-  )
+  const entries = tally.entries()
   const brief = (shifts: TenantShift[]) => shifts.slice(0, MOST_ENTRIES).map(({ tenant: _, ...shift }) => shift)
   return {
-    subjects: affected,
+    subjects: tally.subjects,
     entries: entries.slice(0, MOST_ENTRIES),
     totalEntries: entries.length,
     anonymous: brief(yield* shiftsOf(undefined, undefined, undefined)),
@@ -152,16 +130,6 @@ function patternsTouchedBy(change: Change): string[] {
   return [...(old ?? []), ...(next ?? [])]
     .filter((text) => old?.has(text) !== next?.has(text))
     .map((text) => JSON.parse(text).permission)
-}
-
-function namesIds({ roles, rules, readCondition }: PolicyIndex): boolean {
-  const grants = [...roles].flatMap(({ definition }) => definition.permissions.map(expandGrant))
-  const texts = new Set(
-    [...grants, ...[...rules.denies.values()].map(({ definition }) => definition)].flatMap(({ when }) => when ?? []),
-  )
-  return [...texts].some((text) =>
-    variablesOf(readCondition(text)).some((variable) => variable.root === 'subject' && isId(variable)),
-  )
 }
 
 /** An index of the types, roles and denies as they will be. */

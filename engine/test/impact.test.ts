@@ -2,7 +2,7 @@ import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { impactOf } from '../review/impact.js'
 import { finish } from '../steps.js'
-import { check, NOW, operation, policy } from './support/arbitraries.js'
+import { check, NOW, operation, policy, TENANTS } from './support/arbitraries.js'
 import { engineOf, refusals, SEED } from './support/engine.js'
 
 const ACTIONS = ['read', 'edit', 'edit:title']
@@ -75,9 +75,9 @@ test('with conditions, no answer changes that the impact does not name, in that 
     writes,
     fc.array(check, { minLength: 6, maxLength: 6 }),
     (document, operations, samples) => {
-      const { before, after, ids, tenantsOf, impact } = run(declared(document), onRules(operations))
+      const { before, after, ids, impact } = run(declared(document), onRules(operations))
       for (const id of ids)
-        for (const tenant of tenantsOf(id))
+        for (const tenant of [undefined, ...TENANTS])
           for (const permission of PERMISSIONS) {
             for (const { resource, context, action } of samples) {
               const question = {
@@ -119,4 +119,32 @@ test('a wildcard over undeclared types, a condition, and callers that are not st
     authenticated: shifts,
     entries: [{ subjects: 1 }, { subjects: 2 }],
   })
+})
+
+test('a grant on the name of a tenant shows for those who hold the role everywhere', () => {
+  const value = { permissions: [{ permission: 'doc:read', when: 'tenant == "acme"' }] }
+  const { impact } = run({ roles: { reader: {} }, subjects: [{ id: 'a', roles: ['reader'] }] }, [
+    { op: 'putRole', name: 'reader', value },
+  ])
+  expect(impact.entries).toMatchObject([{ permission: 'doc:read', effect: 'gain', conditional: true, subjects: 1 }])
+})
+
+test('subjects with the same roles are told apart by the properties that rules read', () => {
+  const subjects = [
+    { id: 'a', roles: ['staff'], properties: { level: 1, name: 'A', email: 'a@example.com' } },
+    { id: 'b', roles: ['staff'], properties: { level: 2, name: 'B', email: null } },
+    { id: 'c', roles: ['staff'], properties: { level: 2, name: 'C', email: 'c@example.com' } },
+  ]
+  const permissions = [
+    { permission: 'doc:read', when: 'subject.level > 1' },
+    { permission: 'doc:edit', own: true },
+  ]
+  const resources = { doc: { owner: ['author'], ownerIs: 'email' } }
+  const { impact } = run({ resources, roles: { staff: {} }, subjects }, [
+    { op: 'putRole', name: 'staff', value: { permissions } },
+  ])
+  expect(impact.entries.map(({ permission, examples }) => `${permission} ${examples.map(({ id }) => id)}`)).toEqual([
+    'doc:edit a,c',
+    'doc:read b,c',
+  ])
 })
