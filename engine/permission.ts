@@ -43,3 +43,14 @@ export function matches(pattern: string, permission: string): boolean {
   const lengthFits = wanted.at(-1) === '*' ? given.length >= wanted.length : given.length === wanted.length
   return lengthFits && wanted.every((segment, at) => segment === '*' || segment === given[at])
 }
+
+/** The pattern that matches just what both of these do, or undefined if no permission matches both. */
+export function overlapOf(a: string, b: string): string | undefined {
+  const [shorter = [], longer = []] = [a.split(':'), b.split(':')].sort((x, y) => x.length - y.length)
+  if (shorter.length < longer.length && shorter.at(-1) !== '*') return undefined
+  const both = longer.map((segment, at) => {
+    const other = shorter[at] ?? '*'
+    return segment === '*' ? other : other === '*' || other === segment ? segment : undefined
+  })
+  return both.includes(undefined) ? undefined : both.join(':')
+}

@@ -1,7 +1,5 @@
 import { LRUCache } from 'lru-cache'
-import type { Condition } from '../conditions/tree.js'
-import { factsOf, resolveActor } from '../decisions/actor.js'
-import { residualOf } from '../filters/filter.js'
+import { resolveActor } from '../decisions/actor.js'
 import { PolicyIndex } from '../index/policy-index.js'
 import { type Edits, edited, RefMap } from '../index/ref-map.js'
 import { applyToSubject } from '../index/subject-edits.js'
@@ -11,14 +9,15 @@ import { expandGrant, type Ref, type Subject } from '../policy/model.js'
 import type { Steps } from '../steps.js'
 import type { Change, SubjectChange } from '../writes/change.js'
 import { likenessUnder } from './likeness.js'
-import { type Counter, type ImpactEntry, type Shift, Tally, type TenantShift } from './tally.js'
-import { displayOf, permissionsOf } from './universe.js'
+import { firstOfEach, instantsFor, type Shift, shiftsBetween } from './shifts.js'
+import { type Counter, type ImpactEntry, Tally, type TenantShift } from './tally.js'
+import { permissionsOf } from './universe.js'
 
 /** What a write does to the stored subjects, and to callers that are not stored. */
 export interface Impact {
   /** How many stored subjects it affects at all. */
   readonly subjects: number
-  /** The first 1,000, losses first. */
+  /** Losses first, and at most 1,000 of each effect. */
   readonly entries: readonly ImpactEntry[]
   readonly totalEntries: number
   readonly anonymous: readonly Shift[]
@@ -54,26 +53,13 @@ export function* impactOf(
     const entries = [old, next].flatMap((subject) => (subject ? [...subject.roles, ...subject.denies] : []))
     for (const tenant of new Set([undefined, ...entries.map((entry) => entry.tenant)])) {
       if (onlyTenant !== undefined && tenant !== onlyTenant) continue
-      const actors = [resolveActor(before, ref, tenant, old ?? null), resolveActor(after, ref, tenant, next ?? null)]
+      const from = resolveActor(before, ref, tenant, old ?? null)
+      const to = resolveActor(after, ref, tenant, next ?? null)
+      const instants = instantsFor(from, to, now)
       for (const permission of old === next ? byRules : everything) {
-        const both = actors.map(({ index }) => index.rules.forPermission(permission))
-        // Within a tenant, "on its own rows" goes without saying, unless that is what changed.
-        const keepsTenancy = both[0]?.type?.definition.tenant !== both[1]?.type?.definition.tenant
-        const [from, to] = actors.map((actor, side) => {
-          const rules = both[side] as (typeof both)[number]
-          const type = rules.type && { ...rules.type, tenancy: keepsTenancy ? rules.type.tenancy : undefined }
-          return residualOf(actor, { ...rules, type }, { ...factsOf(actor, undefined, now), isOpenEnded: true })
-        }) as [Condition | boolean, Condition | boolean]
-        if (canonical(from) === canonical(to)) continue
-        const effect = from === false || to === true ? 'gain' : from === true || to === false ? 'lose' : 'change'
-        shifts.push({
-          permission: displayOf(permission),
-          effect,
-          conditional: typeof from !== 'boolean' || typeof to !== 'boolean',
-          tenant,
-        })
+        for (const shift of shiftsBetween(from, to, permission, instants)) shifts.push({ ...shift, tenant })
+        yield
       }
-      yield
     }
     return shifts
   }
@@ -97,10 +83,10 @@ export function* impactOf(
     yield count(ref)
   }
   const entries = tally.entries()
-  const brief = (shifts: TenantShift[]) => shifts.slice(0, MOST_ENTRIES).map(({ tenant: _, ...shift }) => shift)
+  const brief = (shifts: TenantShift[]) => firstOfEach(shifts, MOST_ENTRIES).map(({ tenant: _, ...shift }) => shift)
   return {
     subjects: tally.subjects,
-    entries: entries.slice(0, MOST_ENTRIES),
+    entries: firstOfEach(entries, MOST_ENTRIES),
     totalEntries: entries.length,
     anonymous: brief(yield* shiftsOf(undefined, undefined, undefined)),
     authenticated: brief(yield* shiftsOf({ type: 'user', id: '\0' }, undefined, undefined)),
@@ -110,12 +96,6 @@ export function* impactOf(
 function* refsToAsk(before: PolicyIndex, edits: Edits<Subject>, isEveryone: boolean): Generator<Ref> {
   if (isEveryone) for (const [ref] of edited(before.subjects, edits)) yield ref
   for (const [ref, next] of edits) if (!isEveryone || next === null) yield ref
-}
-
-/** The same text for the same condition, in whatever order its parts come. */
-function canonical(rest: Condition | boolean): string {
-  if (typeof rest === 'boolean' || (rest.kind !== 'and' && rest.kind !== 'or')) return JSON.stringify(rest)
-  return `${rest.kind}(${rest.of.map(canonical).sort().join()})`
 }
 
 /** The patterns outside of which a change to the rules cannot alter any answer. */

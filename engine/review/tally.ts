@@ -1,14 +1,6 @@
 import type { Ref } from '../policy/model.js'
 import { compareText } from '../text.js'
-
-export interface Shift {
-  /** A `*` in it stands for what no rule names. */
-  readonly permission: string
-  /** `change`: allowed under some condition both before and after, but not under the same one. */
-  readonly effect: 'gain' | 'lose' | 'change'
-  /** It depends on the row, the context or the time, before or after. */
-  readonly conditional: boolean
-}
+import type { Shift } from './shifts.js'
 
 export type TenantShift = Shift & { readonly tenant: string | undefined }
 
@@ -21,7 +13,6 @@ export interface ImpactEntry extends Shift {
 export type Counter = (subject: Ref) => void
 
 const MOST_EXAMPLES = 5
-const ORDER = { lose: 0, change: 1, gain: 2 }
 
 /** How many subjects each shift reaches. A subject counts once for a shift, in however many tenants it has it. */
 export class Tally {
@@ -47,10 +38,7 @@ export class Tally {
     }
   }
 
-  /** Losses first. */
   entries(): ImpactEntry[] {
-    return [...this.#entries.values()].sort(
-      (a, b) => ORDER[a.effect] - ORDER[b.effect] || compareText(a.permission, b.permission),
-    )
+    return [...this.#entries.values()].sort((a, b) => compareText(a.permission, b.permission))
   }
 }

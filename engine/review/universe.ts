@@ -1,5 +1,5 @@
 import type { PolicyIndex } from '../index/policy-index.js'
-import { typeOf } from '../permission.js'
+import { overlapOf, typeOf } from '../permission.js'
 import { expandGrant } from '../policy/model.js'
 
 /** Stands for every name that no rule spells out. */
@@ -14,12 +14,16 @@ export function patternsOf({ roles, rules }: PolicyIndex): string[] {
 
 /**
  * The permissions that are worth asking about: each declared action, each that a rule names, and for a wildcard over
- * what is not declared, one that only the wildcard matches.
+ * what is not declared, one that only the wildcard matches. Where a deny covers part of a wildcard, one for that part too.
  */
-export function permissionsOf(indexes: readonly PolicyIndex[], morePatterns: readonly string[] = []): string[] {
-  const patterns = [...new Set([...indexes.flatMap(patternsOf), ...morePatterns])].map((pattern) =>
-    pattern === '*' ? '*:*' : pattern,
+export function permissionsOf(indexes: readonly PolicyIndex[], personalDenies: readonly string[] = []): string[] {
+  const written = [...indexes.flatMap(patternsOf), ...personalDenies]
+  const denied = indexes.flatMap(({ rules }) => [...rules.denies.values()].map((deny) => deny.definition.permission))
+  const wild = wildAmong(written)
+  const overlaps = wildAmong([...denied, ...personalDenies]).flatMap((deny) =>
+    wild.flatMap((pattern) => overlapOf(deny, pattern) ?? []),
   )
+  const patterns = [...new Set([...written, ...overlaps])].map((pattern) => (pattern === '*' ? '*:*' : pattern))
   const declared = indexes.flatMap(({ rules }) =>
     [...rules.types].flatMap(([type, { actions = [] }]) => [...actions].map((action) => `${type}:${action}`)),
   )
@@ -34,6 +38,10 @@ export function permissionsOf(indexes: readonly PolicyIndex[], morePatterns: rea
     )
   })
   return [...new Set([...declared, ...named])].sort()
+}
+
+function wildAmong(patterns: readonly string[]): string[] {
+  return [...new Set(patterns)].filter((pattern) => pattern.includes('*'))
 }
 
 /** With `*` for "any other". */

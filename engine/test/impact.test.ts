@@ -7,6 +7,7 @@ import { engineOf, refusals, SEED } from './support/engine.js'
 
 const ACTIONS = ['read', 'edit', 'edit:title']
 const PERMISSIONS = ['doc', 'note'].flatMap((type) => ACTIONS.map((action) => `${type}:${action}`))
+const DAY = 86_400_000
 const writes = fc.array(operation, { minLength: 1, maxLength: 3 })
 
 /** The engine before and after a write, with the write's impact. */
@@ -56,7 +57,9 @@ test('with no conditions, the impact is just what asking about everyone before a
         return who.length > 0 ? `${effect} ${permission} false ${who.length} ${who.sort()}` : []
       }),
     )
-    const entries = impact.entries.filter(({ permission }) => PERMISSIONS.includes(permission))
+    const entries = impact.entries.filter(
+      ({ permission, conditional }) => PERMISSIONS.includes(permission) && !conditional,
+    )
     const told = entries.map(
       ({ effect, permission, conditional, subjects, examples }) =>
         `${effect} ${permission} ${conditional} ${subjects} ${examples.map(({ id }) => id).sort()}`,
@@ -79,7 +82,8 @@ test('with conditions, no answer changes that the impact does not name, in that 
       for (const id of ids)
         for (const tenant of [undefined, ...TENANTS])
           for (const permission of PERMISSIONS) {
-            for (const { resource, context, action } of samples) {
+            for (const [place, { resource, context, action }] of samples.entries()) {
+              const now = NOW + (place % 2) * DAY
               const question = {
                 subject: { id },
                 tenant,
@@ -88,7 +92,7 @@ test('with conditions, no answer changes that the impact does not name, in that 
                 action,
                 resource: { id: resource?.id, properties: { ...resource?.properties, org: tenant } },
               }
-              const [was, is] = [before, after].map((engine) => engine.check(question).allowed)
+              const [was, is] = [before, after].map((engine) => engine.batch({ checks: [question] }, now)[0].allowed)
               if (was === is) continue
               const named = impact.entries.filter(
                 (entry) => entry.permission === permission && entry.examples.some((example) => example.id === id),
@@ -147,4 +151,41 @@ test('subjects with the same roles are told apart by the properties that rules r
     'doc:edit a,c',
     'doc:read b,c',
   ])
+})
+
+test('over undeclared types, a change to wildcards that alters any answer is never shown as none', () => {
+  const segments = (names) => fc.array(fc.constantFrom(...names), { minLength: 2, maxLength: 3 })
+  const pattern = segments(['a', 'b', '*']).map((parts) => parts.join(':'))
+  const names = ['a', 'b', 'c']
+  const longer = (heads) => heads.flatMap((head) => names.map((name) => `${head}:${name}`))
+  const checks = [...longer(names), ...longer(longer(names)), ...longer(longer(longer(names)))].map((permission) => ({
+    subject: { id: 'ann' },
+    permission,
+  }))
+  let found = 0
+  const property = fc.property(fc.array(pattern, { maxLength: 3 }), pattern, pattern, (permissions, kept, lifted) => {
+    const document = {
+      roles: { r: { permissions } },
+      denies: { kept: { permission: kept }, lifted: { permission: lifted } },
+      subjects: [{ id: 'ann', roles: ['r'] }],
+    }
+    const { before, after, impact } = run(document, [{ op: 'deleteDeny', id: 'lifted' }])
+    const [was, is] = [before, after].map((engine) => engine.batch({ checks }).filter(({ allowed }) => allowed).length)
+    expect(impact.entries.some(({ effect }) => effect === 'gain')).toBe(is > was)
+    found += Number(is > was)
+  })
+  fc.assert(property, { seed: SEED, numRuns: 500 })
+  expect(found).toBeGreaterThan(50)
+})
+
+test.each([
+  ['2040-01-01T00:00:00Z', undefined, 'gain'],
+  ['2040-01-01T00:00:00Z', '2041-01-01T00:00:00Z', 'gain'],
+  [undefined, '2040-01-01T00:00:00Z', 'lose'],
+])('moving an expiry from %s to %s is a conditional %s', (old, expiresAt, effect) => {
+  const subjects = [{ id: 'a', roles: [{ role: 'r', expiresAt: old }] }]
+  const { impact } = run({ roles: { r: { permissions: ['doc:read'] } }, subjects }, [
+    { op: 'assign', subject: { id: 'a' }, role: 'r', expiresAt },
+  ])
+  expect(impact.entries).toMatchObject([{ permission: 'doc:read', effect, conditional: true }])
 })

@@ -85,6 +85,8 @@ export interface Report extends Written {
   readonly summary: ChangeSummary
   /** In a dry run: the first 1,000. */
   readonly changes?: readonly Change[]
+  /** In a dry run: how many entries it removes, or takes a part of. */
+  readonly removals?: number
   /** In a dry run: who gains or loses which permissions. */
   readonly impact?: Impact
 }

@@ -4,6 +4,7 @@ import { limits } from '../../../engine/limits.js'
 import { documentSchema, readDocument } from '../../../engine/policy/document.js'
 import { closed, read, refuseInput } from '../../../engine/policy/reading.js'
 import { impactOf } from '../../../engine/review/impact.js'
+import { countRemovals } from '../../../engine/review/removals.js'
 import { summarizeChanges } from '../../../engine/writes/change.js'
 import { type Operation, operationSchema, readOperations } from '../../../engine/writes/operation.js'
 import { planDocument } from '../../../engine/writes/plan-document.js'
@@ -23,6 +24,7 @@ const dryRun = flag.describe('Only report what would change.')
 const reportSchema = writtenSchema.extend({
   summary: z.record(z.string(), z.object({ created: z.int(), updated: z.int(), removed: z.int() })),
   dryRun: z.literal(true).optional(),
+  removals: z.int().optional().describe('In a dry run: how many entries it removes, or takes a part of.'),
   impact: impactResponse.optional().describe('In a dry run: who gains or loses which permissions.'),
   changes: z.array(z.object(changeShape)).optional().describe(`In a dry run: the first ${MOST_CHANGES_SHOWN}.`),
 })
@@ -33,7 +35,8 @@ async function report(...[call, write]: Parameters<typeof commit>): Promise<z.in
   if (!write.dryRun) return { ...answer, summary }
   // After the write lock is released, since it can be long. A confined caller may not learn of other tenants' subjects.
   const impact = await paced(impactOf(call.instance.replica.index, changes, Date.now(), call.caller.tenant))
-  return { ...answer, summary, dryRun: true, changes: changes.slice(0, MOST_CHANGES_SHOWN), impact }
+  const removals = await paced(countRemovals(changes))
+  return { ...answer, summary, dryRun: true, changes: changes.slice(0, MOST_CHANGES_SHOWN), removals, impact }
 }
 
 function changesSchemaOf<Item extends z.ZodType>(item: Item) {

@@ -1,0 +1,40 @@
+import { sameJson } from '../json.js'
+import type { Steps } from '../steps.js'
+import { expiryOf } from '../time.js'
+import type { Change } from '../writes/change.js'
+
+/** How many entries a write removes, or takes a part of. */
+export function* countRemovals(changes: readonly Change[]): Steps<number> {
+  let count = 0
+  for (const change of changes) {
+    if (takesAway(change)) count++
+    yield
+  }
+  return count
+}
+
+function takesAway({ kind, before, after }: Change): boolean {
+  if (!before) return false
+  if (!after) return true
+  switch (kind) {
+    case 'assignment':
+    case 'subjectDeny':
+      return expiryOf(after) < expiryOf(before)
+    case 'subject':
+    case 'record':
+      return Object.keys(before.properties).some((key) => !Object.hasOwn(after.properties, key))
+    case 'deny':
+      // Even a part that is added, a condition or a list of roles, makes it deny less.
+      return !sameJson({ ...before, description: undefined }, { ...after, description: undefined })
+    default: {
+      const kept = new Set(partsOf(after))
+      return partsOf(before).some((part) => !kept.has(part))
+    }
+  }
+}
+
+function partsOf(entry: object): string[] {
+  return Object.entries(entry).flatMap(([key, value]) =>
+    key === 'description' ? [] : [value ?? []].flat().map((item) => `${key} ${JSON.stringify(item)}`),
+  )
+}
