@@ -72,6 +72,8 @@ export function suggest(wrong: string, valid: Iterable<string>): string {
     if (edits < least) [nearest, least] = [name, edits]
   }
   if (nearest === undefined) return ''
+  if (nearest !== wrong && nearest.normalize() === wrong.normalize())
+    return ` (${quote(nearest)} looks the same, but its accents are in another Unicode form)`
   return least <= Math.max(2, sought.length / 3)
     ? ` (did you mean ${quote(nearest)}?)`
     : ` (the nearest is ${quote(nearest)})`

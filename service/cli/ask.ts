@@ -1,12 +1,11 @@
 import { isObject } from '../../engine/json.js'
-import { quote } from '../../engine/text.js'
 import type { CheckRequest } from '../../sdk/src/index.js'
 import { StartError } from '../errors.js'
 import { withService } from './connect.js'
-import { explanationOf, limitsText } from './explanation.js'
+import { explanationOf } from './explanation.js'
 import { printJson } from './policy-file.js'
 
-interface Options {
+export interface SubjectOptions {
   readonly type?: string
   readonly tenant?: string
   readonly resource?: string
@@ -27,7 +26,7 @@ function objectOf(flag: string, text: string | undefined): object | undefined {
 export function check(
   id: string,
   name: string,
-  options: Options & { role?: boolean; properties?: string; context?: string },
+  options: SubjectOptions & { role?: boolean; properties?: string; context?: string },
 ): Promise<void> {
   const properties = objectOf('--properties', options.properties)
   const resource = options.resource === undefined ? properties : { ...properties, id: options.resource }
@@ -45,35 +44,5 @@ export function check(
         [`${decision.allowed ? 'Allowed' : 'Refused'} (${decision.reason})`, ...explanationOf(decision)].join('\n  '),
       )
     if (!decision.allowed) process.exitCode = decision.reason === 'invalid' ? 1 : 2
-  })
-}
-
-export function assignOrRevoke(
-  op: 'assign' | 'revoke',
-  id: string,
-  role: string,
-  options: Options & { expiresAt?: string; wait?: boolean },
-): Promise<void> {
-  const [, type, rowId] = /^([^:]+):(.+)$/s.exec(options.resource ?? '') ?? []
-  if (options.resource !== undefined && !type)
-    throw new StartError('--resource must be a type and an id, such as post:42')
-  const limits = {
-    tenant: options.tenant,
-    resource: type && rowId ? { type, id: rowId } : undefined,
-    expiresAt: options.expiresAt,
-  }
-  return withService(async ({ admin }) => {
-    const written = await admin.subjects[op]({ id, type: options.type }, role, {
-      ...limits,
-      wait: options.wait ? 'all' : undefined,
-    })
-    const what = `${quote(role)}${limitsText(limits)}`
-    const done = op === 'assign' ? `Assigned ${what} to ${quote(id)}` : `Revoked ${what} from ${quote(id)}`
-    const idle =
-      op === 'assign'
-        ? `${quote(id)} already has ${what}.`
-        : `${quote(id)} has no assignment of ${what}, so nothing changed. Is it limited to a tenant or a row?`
-    if (options.json) printJson(written)
-    else console.log(written.changed ? `${done}, as revision ${written.revision}.` : idle)
   })
 }

@@ -5,6 +5,7 @@ import { readTextFile } from '../documents/file.js'
 import { fromCasbin } from './convert/casbin.js'
 import { readModel } from './convert/casbin-model.js'
 import { fromCsv } from './convert/csv.js'
+import type { DateOrder } from './convert/dates.js'
 import { policyText } from './plan.js'
 import type { FileOptions } from './policy-file.js'
 
@@ -16,7 +17,7 @@ export function convertCasbin(file: string, { model, encoding, json }: FileOptio
 
 export function convertCsv(
   file: string,
-  options: FileOptions & { readonly dates?: string; readonly withRoles?: boolean },
+  options: FileOptions & { readonly dates?: DateOrder; readonly withRoles?: boolean },
 ): void {
   const document = fromCsv(file, readTextFile(file, options.encoding), options)
   finish(readDocument(document))

@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander'
 import { SCOPES } from '../auth/caller.js'
+import { withoutOperationPath } from '../console/changes.js'
 import { codeOf, Reported, reasonOf, StartError } from '../errors.js'
 import { VERSION } from '../version.js'
 
@@ -94,9 +95,7 @@ for (const op of ['assign', 'revoke'] as const) {
     .option('--resource <type:id>', 'on this row alone')
     .option(...waitFlag)
   if (op === 'assign') command.option('--expires-at <time>', 'until this RFC 3339 time')
-  command.action(async (subject, role, options) =>
-    (await import('./ask.js')).assignOrRevoke(op, subject, role, options),
-  )
+  command.action(async (subject, role, options) => (await import('./assign.js'))[op](subject, role, options))
 }
 
 const convert = program.command('convert').description('print a policy document made from another format')
@@ -128,11 +127,20 @@ Commands find the service through GATEPOST_URL (http://127.0.0.1:7467) and GATEP
 Exit status: 0 done; 1 failed; 2 a check was refused, or a plan has changes; 3 the service is unavailable.`,
 )
 
+program.hook('preAction', (_, command) => {
+  if (command.name() === 'serve') return
+  // A reader such as `head` may leave early. The work goes on, and its status stands.
+  process.stdout.on('error', (error) => {
+    if (codeOf(error) !== 'EPIPE') throw error
+  })
+})
+
 try {
   await program.parseAsync()
 } catch (error) {
   const isUnavailable = codeOf(error) === 'unavailable'
-  const message = error instanceof StartError || isUnavailable ? (error as Error).message : reasonOf(error)
+  const reason = error instanceof StartError || isUnavailable ? (error as Error).message : reasonOf(error)
+  const message = withoutOperationPath(reason)
   if (!(error instanceof Reported)) console.error(`gatepost: ${message.replace(/\s*\n\s*/g, ' ')}`)
   if (!(error instanceof Reported) && process.argv.includes('--json')) console.log(JSON.stringify({ error: message }))
   // Once what was printed has been taken. A start that failed may have left timers running.

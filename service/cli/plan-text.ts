@@ -1,22 +1,21 @@
 import type { Impact } from '../../engine/review/impact.js'
-import { quote } from '../../engine/text.js'
+import { firstOfEach, type Shift } from '../../engine/review/shifts.js'
+import type { ImpactEntry } from '../../engine/review/tally.js'
 import type { Change } from '../../engine/writes/change.js'
 import type { Report } from '../../sdk/src/index.js'
-import { describeChange, differencesIn } from '../console/changes.js'
+import { describeChange, differencesIn, firstDifferences, subjectText } from '../console/changes.js'
+import { limitsText } from './explanation.js'
 import { counted } from './policy-file.js'
 
 const MOST_LINES = 100
+const MOST_DETAILS = 20
 
-/** What a plan takes away: entries, and what a replaced role or record had. Undefined if it takes nothing. */
-export function removalsIn({ summary, changes = [], impact }: Report): string | undefined {
-  const entries = Object.values(summary).reduce((sum, { removed }) => sum + removed, 0)
-  const grants = changes
-    .filter((change) => change.kind === 'role' && change.after)
-    .flatMap(differencesIn)
-    .filter(({ sign }) => sign === '-')
-  if (entries > 0) return entries === 1 ? '1 entry' : `${entries.toLocaleString('en-US')} entries`
-  if (impact?.entries.some(({ effect }) => effect === 'lose')) return 'permissions from subjects'
-  return grants.some(({ key }) => key !== 'description') ? 'grants from roles' : undefined
+/** What a plan takes away. Undefined if it takes nothing. */
+export function removalsIn({ removals = 0, impact }: Report): string | undefined {
+  if (removals > 0)
+    return `all or part of ${removals === 1 ? '1 entry' : `${removals.toLocaleString('en-US')} entries`}`
+  const shifts = impact ? [...impact.entries, ...impact.anonymous, ...impact.authenticated] : []
+  return shifts.some(({ effect }) => effect === 'lose') ? 'permissions from subjects' : undefined
 }
 
 export function formatPlan({ revision, changed, summary, changes = [], impact }: Report): string {
@@ -35,34 +34,37 @@ export function formatPlan({ revision, changed, summary, changes = [], impact }:
 
 function changeLines(change: Change): string[] {
   const sign = change.before && change.after ? '~' : change.after ? '+' : '-'
-  const details = change.after
-    ? differencesIn(change).map(({ sign: mark, key, value }) => `      ${mark} ${key}: ${value}`)
-    : []
+  const { shown, hidden } = firstDifferences(change.after ? differencesIn(change) : [], MOST_DETAILS)
   return [
     `  ${sign} ${describeChange(change)}`,
-    ...details.slice(0, 20),
-    ...(details.length > 20 ? [`      … and ${details.length - 20} more`] : []),
+    ...shown.map(({ sign: mark, key, value }) => `      ${mark} ${key}: ${value}`),
+    ...(hidden > 0 ? [`      … and ${hidden} more`] : []),
   ]
 }
 
 function impactLines({ subjects, entries, totalEntries, anonymous, authenticated }: Impact): string[] {
-  const shift = ({ effect, permission, conditional }: Impact['anonymous'][number]) =>
-    `  ${effect.padEnd(6)} ${permission}${conditional ? ' (conditional)' : ''}`
-  const lines = entries.slice(0, MOST_LINES).map((entry) => {
-    const names = entry.examples.map(({ id, tenant }) =>
-      tenant === undefined ? quote(id) : `${quote(id)} in ${quote(tenant)}`,
-    )
-    return `${shift(entry)}: ${counted(entry.subjects, 'subject')} (${names.join(', ')}${entry.subjects > names.length ? ', …' : ''})`
-  })
-  const others = (who: string, shifts: Impact['anonymous']) =>
-    shifts.length > 0 ? [`Impact on ${who}:`, ...shifts.slice(0, MOST_LINES).map(shift)] : []
+  const entryText = (entry: ImpactEntry) => {
+    const names = entry.examples.map((example) => subjectText(example) + limitsText(example))
+    return `${shiftText(entry)}: ${counted(entry.subjects, 'subject')} (${names.join(', ')}${entry.subjects > names.length ? ', …' : ''})`
+  }
+  const others = (who: string, shifts: readonly Shift[]) =>
+    shifts.length > 0 ? [`Impact on ${who}:`, ...shiftLines(shifts, shifts.length, shiftText)] : []
   return [
     subjects > 0
       ? `Impact on ${counted(subjects, 'stored subject')}:`
       : 'No stored subject gains or loses a permission.',
-    ...lines,
-    ...(totalEntries > MOST_LINES ? [`  … and ${totalEntries - MOST_LINES} more`] : []),
+    ...shiftLines(entries, totalEntries, entryText),
     ...others('anonymous callers', anonymous),
     ...others('every other subject', authenticated),
   ]
+}
+
+function shiftLines<T extends Shift>(shifts: readonly T[], total: number, textOf: (shift: T) => string): string[] {
+  const shown = firstOfEach(shifts, MOST_LINES)
+  const rest = total - shown.length
+  return [...shown.map(textOf), ...(rest > 0 ? [`  … and ${rest} more; ${MOST_LINES} of each effect are shown`] : [])]
+}
+
+function shiftText({ effect, permission, conditional }: Shift): string {
+  return `  ${effect.padEnd(6)} ${permission}${conditional ? ' (conditional)' : ''}`
 }

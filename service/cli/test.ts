@@ -1,14 +1,18 @@
 import { readdirSync, statSync } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { dirname, isAbsolute, join } from 'node:path'
 import * as z from 'zod'
 import { readCheck, runBatch } from '../../engine/decisions/batch.js'
+import type { Check } from '../../engine/decisions/request.js'
 import type { PolicyIndex } from '../../engine/index/policy-index.js'
 import { isObject } from '../../engine/json.js'
+import { typeOf } from '../../engine/permission.js'
 import * as field from '../../engine/policy/fields.js'
 import { expandGrant } from '../../engine/policy/model.js'
 import { closed, read } from '../../engine/policy/reading.js'
 import { type Path, type Problem, suggest } from '../../engine/problems.js'
+import { patternsOf } from '../../engine/review/universe.js'
 import { placeOf } from '../../engine/review/warnings.js'
+import { quote } from '../../engine/text.js'
 import { parseFileText, readTextFile } from '../documents/file.js'
 import { attempt, locate } from '../documents/source.js'
 import { StartError } from '../errors.js'
@@ -49,8 +53,7 @@ export function test(
       read(suiteSchema, parseFileText(file, text, { isProperty }), 'invalid_request'),
     )
     if (!suite) return failWith(locate(file, text, problems, 'error'), options)
-    const policyFile =
-      options.policy ?? (suite.policy ? join(dirname(file), suite.policy) : file.replace(IS_TEST_FILE, '.$1'))
+    const policyFile = options.policy ?? policyOf(file, suite.policy)
     const policy = policies.get(policyFile) ?? { ...loadPolicyFile(policyFile, options), reached: new Set<string>() }
     policies.set(policyFile, policy)
     total += suite.tests.length
@@ -80,10 +83,17 @@ export function test(
 
 function testFilesAt(path: string): string[] {
   if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) return [path]
-  return readdirSync(path)
-    .filter((name) => IS_TEST_FILE.test(name))
+  return readdirSync(path, { withFileTypes: true })
+    .filter((entry) => (entry.isDirectory() ? !/^(\.|node_modules$)/.test(entry.name) : IS_TEST_FILE.test(entry.name)))
+    .map(({ name }) => join(path, name))
     .sort()
-    .map((name) => join(path, name))
+    .flatMap(testFilesAt)
+}
+
+/** The path of a test file's policy. */
+function policyOf(file: string, named: string | undefined): string {
+  if (named === undefined) return file.replace(IS_TEST_FILE, '.$1')
+  return isAbsolute(named) ? named : join(dirname(file), named)
 }
 
 /** A malformed test fails, whatever it expects: a typing mistake must not pass for a refusal. */
@@ -93,7 +103,11 @@ function run(
   path: Path,
   reached: Set<string>,
 ): Problem[] {
-  const subject = given.subject === undefined || isObject(given.subject) ? given.subject : { id: given.subject }
+  const subject = isObject(given.subject)
+    ? given.subject
+    : (given.subject ?? null) === null
+      ? undefined
+      : { id: given.subject }
   const check = readCheck({ ...given, subject }, [])
   const [result] = runBatch(
     index,
@@ -110,18 +124,26 @@ function run(
     expect === 'deny'
       ? reason === 'denied' || reason === 'no_grant'
       : reason === (expect === 'allow' ? 'granted' : expect)
-  const role = 'role' in check ? check.role : undefined
-  const isUnknownRole = role !== undefined && !('error' in check) && !index.roles.resolve(role, check.tenant)
-  const why = isUnknownRole
-    ? [
-        `There is no such role${suggest(
-          role,
-          [...index.roles].map((one) => one.name),
-        )}`,
-      ]
-    : explanationOf(result)
-  if (passes && !isUnknownRole) return []
+  const typo = 'error' in check ? undefined : typoIn(index, check, expect === 'deny' && reason === 'no_grant')
+  if (passes && !typo) return []
+  const why = typo ? [typo] : explanationOf(result)
   return [{ path, message: [`${name ? `${name}: ` : ''}expected ${expect}, got ${reason}`, ...why].join('\n    ') }]
+}
+
+function typoIn(
+  index: PolicyIndex,
+  { role, permission = '', tenant }: Check,
+  passesByDefault: boolean,
+): string | undefined {
+  if (role !== undefined) {
+    const names = () => [...index.roles].map(({ name }) => name)
+    return index.roles.resolve(role, tenant) ? undefined : `There is no such role${suggest(role, names())}`
+  }
+  const type = typeOf(permission)
+  if (!passesByDefault || index.rules.types.has(type)) return undefined
+  const types = new Set([...index.rules.types.keys(), ...patternsOf(index).map(typeOf)])
+  if (types.has(type)) return undefined
+  return `No rule names the type ${quote(type)}${suggest(type, types)}. If that is the point, expect no_grant`
 }
 
 function rulesOf({ roles, rules }: PolicyIndex): { key: string; path: Path }[] {

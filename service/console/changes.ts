@@ -1,4 +1,5 @@
 import { isObject } from '../../engine/json.js'
+import { DEFAULT_SUBJECT_TYPE, type Ref } from '../../engine/policy/model.js'
 import { quote } from '../../engine/text.js'
 import type { Change } from '../../engine/writes/change.js'
 import { limitsText } from '../cli/explanation.js'
@@ -19,13 +20,17 @@ export function describeChange(change: Change): string {
       return `${change.subject.type} ${quote(change.subject.id)}`
     case 'assignment': {
       const entry = change.after ?? change.before
-      return `role ${quote(entry?.role ?? '')} for ${quote(change.subject.id)}${limitsText(entry ?? {})}`
+      return `role ${quote(entry?.role ?? '')} for ${subjectText(change.subject)}${limitsText(entry ?? {})}`
     }
     case 'subjectDeny': {
       const entry = change.after ?? change.before
-      return `deny of ${entry?.permission} to ${quote(change.subject.id)}${limitsText(entry ?? {})}`
+      return `deny of ${entry?.permission} to ${subjectText(change.subject)}${limitsText(entry ?? {})}`
     }
   }
+}
+
+export function subjectText({ type, id }: Ref): string {
+  return type === DEFAULT_SUBJECT_TYPE ? quote(id) : `${type} ${quote(id)}`
 }
 
 export interface Difference {
@@ -43,6 +48,12 @@ export function differencesIn({ kind, before, after }: Change): Difference[] {
   return [...only('-', old, next), ...only('+', next, old)]
 }
 
+/** At most `most` of each sign, so that what is added shows however much is removed. */
+export function firstDifferences(all: readonly Difference[], most: number): { shown: Difference[]; hidden: number } {
+  const shown = ['-', '+'].flatMap((wanted) => all.filter(({ sign }) => sign === wanted).slice(0, most))
+  return { shown, hidden: all.length - shown.length }
+}
+
 function partsOf(entry: object | null): Map<string, { key: string; value: string }> {
   const parts = Object.entries(entry ?? {}).flatMap(([key, value]) => {
     if (key === 'properties' && isObject(value))
@@ -50,4 +61,9 @@ function partsOf(entry: object | null): Map<string, { key: string; value: string
     return [value ?? []].flat().map((item) => ({ key, value: JSON.stringify(item) }))
   })
   return new Map(parts.map((part) => [`${part.key} ${part.value}`, part]))
+}
+
+/** A single write travels as a list of one operation. Its place in that list means nothing to whoever made it. */
+export function withoutOperationPath(message: string): string {
+  return message.replaceAll(/changes\[\d+\]\.?(value\.?)?(: )?/g, '')
 }

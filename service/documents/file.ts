@@ -63,7 +63,7 @@ export function parseFileText(path: string, text: string, rules?: YamlRules): un
   if (!/\.json$/i.test(path)) return parseYaml(text, rules)
   const value = parsePlacedJson(text)
   // JSON is YAML too, and only that parser tells of a repeated key.
-  if (text.length <= LARGEST_CHECKED_JSON) parseYaml(text, rules)
+  if (text.length <= LARGEST_CHECKED_JSON) parseYaml(text, { isProperty: () => false })
   return value
 }
 
@@ -71,9 +71,25 @@ function parsePlacedJson(text: string): unknown {
   try {
     return JSON.parse(text)
   } catch (error) {
-    const position = /at position (\d+)/.exec(reasonOf(error))?.[1]
-    const lines = text.slice(0, Number(position)).split('\n')
-    const place = position ? `line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}: ` : ''
-    return refuseInput('invalid_policy', [], `${place}the text is not valid JSON: ${reasonOf(error)}`)
+    const [, cause, position] = /^(.*?)(?: in JSON at position (\d+).*|, (?:\.\.\.)?".*)?$/s.exec(reasonOf(error)) ?? []
+    const lines = text.slice(0, position ? Number(position) : placeOfStrayToken(text)).split('\n')
+    const place = `line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}`
+    return refuseInput('invalid_policy', [], `${place}: the text is not valid JSON: ${cause}`)
   }
+}
+
+/** V8 gives no position for these. It is the end of the longest beginning of the text that has none, found by halving. */
+function placeOfStrayToken(text: string): number {
+  let [low, high] = [0, text.length]
+  while (low < high) {
+    const middle = Math.ceil((low + high) / 2)
+    try {
+      JSON.parse(text.slice(0, middle))
+      low = middle
+    } catch (error) {
+      if (reasonOf(error).startsWith('Unexpected token')) high = middle - 1
+      else low = middle
+    }
+  }
+  return low
 }

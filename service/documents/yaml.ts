@@ -1,9 +1,18 @@
-import { isMap, isScalar, isSeq, LineCounter, type Node, parseDocument, type Scalar } from 'yaml'
+import { type ErrorCode, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, type Scalar } from 'yaml'
 import { refuseInput } from '../../engine/policy/reading.js'
 import { reasonOf } from '../errors.js'
+import { checkAliases, type Refuse } from './yaml-aliases.js'
 
 /** The only keys, outside properties, whose values are not text. */
 const TYPED_KEYS = ['version', 'own']
+
+const NUMBER_OR_ID = /^(0x[\da-f]+|0o\d+|\d+e\d+)$/i
+
+const TAG_ADVICE = 'YAML takes a leading "!" for a tag; put the whole value in quotes'
+const FAULTS: Partial<Record<ErrorCode, string>> = {
+  TAG_RESOLVE_FAILED: TAG_ADVICE,
+  MULTIPLE_DOCS: 'a second document starts here; a file holds only one',
+}
 
 export interface YamlRules {
   /** Whether the values under these keys are an app's data, where a number is a number. */
@@ -26,24 +35,34 @@ export function parseYaml(text: string, { isProperty }: YamlRules = POLICY): unk
     // Dates, sets and bytes are not JSON.
     resolveKnownTags: false,
   })
-  const [fault] = [...document.errors, ...document.warnings]
-  if (fault) {
-    const { line, col } = lineCounter.linePos(fault.pos[0])
-    refuseInput('invalid_policy', [], `line ${line}, column ${col}: ${fault.message}`)
+  const refuse: Refuse = (offset, message) => {
+    const { line, col } = lineCounter.linePos(offset ?? 0)
+    return refuseInput('invalid_policy', [], `line ${line}, column ${col}: ${message}`)
   }
-  keepText(document.contents, [], isProperty)
+  const [fault] = [...document.errors, ...document.warnings]
+  if (fault) refuse(fault.pos[0], FAULTS[fault.code] ?? fault.message)
+  checkAliases(document.contents, refuse)
+
+  function keepText(node: unknown, keys: readonly string[]): void {
+    // YAML drops a lone "!", which would turn a condition into its opposite.
+    if (isNode(node) && node.tag === '!') refuse(node.range?.[0], TAG_ADVICE)
+    if (isSeq(node)) for (const item of node.items) keepText(item, keys)
+    if (isMap(node)) for (const { key, value } of node.items) keepText(value, [...keys, String(key)])
+    if (!isScalar(node) || node.tag || (typeof node.value !== 'number' && typeof node.value !== 'boolean')) return
+    if (isProperty(keys) ? losesDigits(node) : !TYPED_KEYS.includes(keys.at(-1) ?? '')) node.value = node.source
+    else if (NUMBER_OR_ID.test(node.source ?? ''))
+      refuse(
+        node.range?.[0],
+        `${node.source} could be a number or an id; write it in plain digits, or put it in quotes`,
+      )
+  }
+  keepText(document.contents, [])
   try {
-    return document.toJS()
+    // `checkAliases` has limited them by size, which is kinder than by count.
+    return document.toJS({ maxAliasCount: -1 })
   } catch (error) {
     return refuseInput('invalid_policy', [], reasonOf(error))
   }
-}
-
-function keepText(node: Node | null, keys: readonly string[], isProperty: YamlRules['isProperty']): void {
-  if (isSeq(node)) for (const item of node.items) keepText(item as Node, keys, isProperty)
-  if (isMap(node)) for (const { key, value } of node.items) keepText(value as Node, [...keys, String(key)], isProperty)
-  if (!isScalar(node) || node.tag || (typeof node.value !== 'number' && typeof node.value !== 'boolean')) return
-  if (isProperty(keys) ? losesDigits(node) : !TYPED_KEYS.includes(keys.at(-1) ?? '')) node.value = node.source
 }
 
 function losesDigits({ source = '', value }: Scalar): boolean {

@@ -81,8 +81,14 @@ describe('Casbin', () => {
     [{ ...MODELS.deny, e: 'priority(p.eft) || deny' }, 'a priority model'],
     [{ m: `${MODELS.basic.m} || r.sub == "root"` }, 'a superuser'],
     [{ m: 'r.sub == p.sub && r.obj == p.obj' }, 'the matcher'],
+    [{ ...MODELS.basic, r: 'sub, act, obj' }, 'not in the order sub, obj, act'],
   ])('model %# is refused by name', (model, name) => {
     expect(() => readModel('m.conf', modelOf(model))).toThrow(name)
+  })
+
+  test('a name that Casbin would unquote twice is refused', () => {
+    const model = readModel('m.conf', modelOf(MODELS.deny))
+    expect(() => fromCasbin('p.csv', 'p, x, """d""", r, deny', model)).toThrow(/p.csv:1: .*quotes/)
   })
 })
 
@@ -98,6 +104,7 @@ describe('a spreadsheet', () => {
 
   test.each([
     ['clean', CLEAN],
+    ['with the header again', `${CLEAN}Subject,Role,Tenant,Expiry\n`],
     ['with a byte-order mark and CRLF', `\uFEFF${CLEAN.replaceAll('\n', '\r\n')}`],
     ['in UTF-16 with tabs', Buffer.from(`\uFEFF${CLEAN.replaceAll(',', '\t')}`, 'utf16le')],
     ['in Windows-1252', Buffer.from(CLEAN.replace('’', '\x92'), 'latin1')],
@@ -124,8 +131,17 @@ describe('a spreadsheet', () => {
     [CLEAN.replace('007', '1.23457E+18'), /rounded/],
     [CLEAN.replace('tenant', 'tennant'), /unknown column "tennant"/],
     [CLEAN.replace('admin', ''), /in.csv:3: it has no role/],
+    [CLEAN.replace('2027-04-13', '2027-04-13 25:00 PM'), /is not a date/],
+    [`${CLEAN}a,b,,25/04/2027\nc,d,,04/25/2027`, /in.csv:5: .*different orders/],
   ])('case %# is refused with its cause', (text, message) => {
     expect(() => fromCsv('in.csv', text, {})).toThrow(message)
+  })
+
+  test('a row that ends early is read as blank there, with a warning', async () => {
+    const file = join(scratchFolder(), 'in.csv')
+    writeFileSync(file, CLEAN.replace('admin,,', 'admin'))
+    const { stdout, stderr } = await gatepost(['convert', 'csv', file, '--json'])
+    expect([JSON.parse(stdout), stderr]).toEqual([expected, expect.stringContaining('in.csv:3: this row ends early')])
   })
 
   test('--dates settles an ambiguous date', () => {

@@ -1,7 +1,8 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { text as textOf } from 'node:stream/consumers'
 import { fileURLToPath } from 'node:url'
 import { beforeEach, describe, expect, test } from 'vitest'
 import { tokenOf } from './support/api.js'
@@ -13,7 +14,10 @@ const POLICIES = fileURLToPath(new URL('../../policies', import.meta.url))
 
 function folderWith(files) {
   const folder = scratchFolder()
-  for (const [name, content] of Object.entries(files)) writeFileSync(join(folder, name), content)
+  for (const [name, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, name)), { recursive: true })
+    writeFileSync(join(folder, name), content)
+  }
   return folder
 }
 
@@ -40,6 +44,31 @@ test('validate reports every problem with its place, and warns of a grant that a
     0,
     { valid: true, problems: [{ line: 3, column: 19, severity: 'warning' }] },
   ])
+})
+
+test('what YAML or JSON would misread is refused in its place, with its cause', async () => {
+  const grant = (line) => `roles:\n  r:\n    permissions:\n      - ${line}\n`
+  const cases = [
+    ['not.yaml', grant('permission: "a:b"\n        when: ! (resource.private)'), /^5:\d+: .*leading "!"/],
+    ['tag.yaml', grant('permission: "a:b"\n        when: !resource.private'), /^5:15: .*leading "!"/],
+    ['star.yaml', grant('*:read'), /^4:9: .*leading "\*"/],
+    ['hex.yaml', 'records:\n  - { type: a, id: 1, properties: { by: 0x1F } }', /^2:41: .*a number or an id/],
+    ['two.yaml', 'roles: {}\n---\nroles: {}', /^2:1: .*second document/],
+    ['form.yaml', 'roles: { "\u00e9": {}, b: { inherits: ["e\u0301"] } }', /another Unicode form/],
+    ['comma.json', '{\n  "roles": {\n    "r": { "permissions": ["a:b",] }\n  }\n}', /^3:34: .*Unexpected token '\]'$/],
+  ]
+  const aliases = Array.from({ length: 500 }, (_, n) => `  r${n}: *base`).join('\n')
+  const sound = {
+    'aliases.yaml': `roles:\n  base: &base { permissions: ["a:b"] }\n${aliases}`,
+    'power.json': '{"records":[{"type":"a","id":"1","properties":{"n":1e3}}]}',
+  }
+  const files = { ...Object.fromEntries(cases), ...sound }
+  const { problems } = JSON.parse(
+    (await gatepost(['validate', '--json', ...Object.keys(files)], {}, folderWith(files))).stdout,
+  )
+  expect(problems.map(({ file, line, column, message }) => [file, `${line}:${column}: ${message}`])).toEqual(
+    cases.map(([file, , message]) => [file, expect.stringMatching(message)]),
+  )
 })
 
 test('the published JSON Schema is current', async () => {
@@ -70,6 +99,17 @@ test('test explains each failure, does not take a typo for a refusal, and lists 
   expect(stdout).toMatch(
     /p.test.yaml:2:5: .*closed: expected deny, got granted\n.*built-in role "everyone"\n.*grants a:b\n.*unknown_permission.*invalid.*p.yaml:3:36: warning.*0 passed, 3 failed; 1 rule/s,
   )
+})
+
+test('test looks in subfolders, and does not take a misspelt type for a refusal', async () => {
+  const tests = [
+    { subject: null, permission: 'post:read', expect: 'allow' },
+    { permission: 'psot:edit', expect: 'deny' },
+    { permission: 'other:edit', expect: 'no_grant' },
+  ]
+  const policy = join(folderWith({ 'p.yaml': 'roles: { everyone: { permissions: ["post:read"] } }' }), 'p.yaml')
+  const { stdout } = await gatepost(['test'], {}, folderWith({ 'in/p.test.json': JSON.stringify({ policy, tests }) }))
+  expect(stdout).toMatch(/No rule names the type "psot" \(did you mean "post"\?\).*2 passed, 1 failed/s)
 })
 
 describe('with a service', () => {
@@ -108,6 +148,44 @@ describe('with a service', () => {
     expect([(await once(child, 'exit'))[0], await aliceCreates()]).toEqual([status, status === 1])
   })
 
+  test.each([
+    ["a record's properties", 'records: [{ type: post, id: 3, properties: { orgId: acme } }]'],
+    ["a type's tenant", 'resources: { comment: { actions: [read, create, delete], owner: [authorId] } }'],
+    [
+      'the rest of a deny',
+      'subjects: [{ id: bob, denies: [{ permission: "post:delete", expiresAt: "2020-01-01T00:00:00Z" }] }]',
+    ],
+    ["a deny's effect", 'denies: { export-needs-mfa: { permission: "*:export", when: "false" } }'],
+    ['a grant that nobody holds', 'roles: { archivist: { permissions: ["*:read"] } }'],
+  ])('apply asks before it takes away %s', async (_, text) => {
+    const child = spawn(process.execPath, [MAIN, 'apply', 'p.yaml'], {
+      cwd: folderWith({ 'p.yaml': text }),
+      env: settings(),
+    })
+    child.stdin.end()
+    const [asked, [status]] = await Promise.all([textOf(child.stderr), once(child, 'exit')])
+    expect([status, asked]).toEqual([1, expect.stringContaining('This removes all or part of 1 entry')])
+  })
+
+  test('a gain shows in a plan however many losses there are', async () => {
+    const permissions = Array.from({ length: 1200 }, (_, n) => `old:action${n}`)
+    await api.put('/v1/policy', {
+      roles: { big: { permissions } },
+      subjects: [{ id: 'z', type: 'job', roles: ['big'] }],
+    })
+    const { stdout } = await run(
+      ['plan', 'p.yaml'],
+      folderWith({ 'p.yaml': 'roles: { big: { permissions: ["vault:open"] } }' }),
+    )
+    expect(stdout).toMatch(/\+ permissions: "vault:open".*gain +vault:open: 1 subject \(job "z"\).*and 1100 more/s)
+  })
+
+  test('a reader that leaves early is no crash', async () => {
+    const child = spawn(process.execPath, [MAIN, 'export'], { env: settings() })
+    child.stdout.destroy()
+    expect(await Promise.all([textOf(child.stderr), once(child, 'exit')])).toEqual(['', [0, null]])
+  })
+
   test.each(['out.yaml', 'out.json'])('export to %s, then apply, changes nothing', async (file) => {
     const odd = ['007', 'no', 'null', '1e3', '1234567890123456789', '<<', 'a: b\n c', '__proto__']
     const properties = { ...Object.fromEntries(odd.map((text) => [text, text])), n: 1.5, yes: true, none: null }
@@ -133,7 +211,11 @@ describe('with a service', () => {
       status: 0,
       stdout: expect.stringMatching(/^Allowed.*until 2999.*"author" inherits "reader"/s),
     })
-    expect((await run(['revoke', '007', 'author'])).stdout).toContain('nothing changed')
+    expect(await run(['revoke', '007', 'author'])).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('nothing changed. They have "author" in "acme"'),
+    })
+    expect((await run(['assign', '007', 'author', '--tenant', 'acme'])).stdout).toContain('It was until 2999')
     expect(JSON.parse((await run(['revoke', '007', 'author', '--tenant', 'acme', '--json'])).stdout).changed).toBe(true)
     expect((await check()).status).toBe(2)
     expect(

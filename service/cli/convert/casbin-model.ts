@@ -33,7 +33,13 @@ export function readModel(file: string, text: string): CasbinModel {
       ? `r.${subject}==p.${subject}`
       : `g(r.${subject},p.${subject}${hasDomains ? `,r.${fields[1]}` : ''})`
   const terms = m.split('&&').map((term) => term.replace(/^(p\.\w+)==(r\.\w+)$/, '$2==$1'))
+  // Fields may have any names, and are taken by place. The usual names in other places would be taken for each other.
+  const usual = hasDomains ? ['sub', 'dom', 'obj', 'act'] : ['sub', 'obj', 'act']
+  const isInOrder = fields.every((name, at) =>
+    [-1, at].includes(usual.indexOf(name.replace(/^(sub|obj)ject$|^(act)ion$|^(dom)ain$/, '$1$2$3'))),
+  )
   const isKnown =
+    isInOrder &&
     (fields.length === 3 ? [undefined, '_,_'].includes(g) : hasDomains && g === '_,_,_') &&
     [r, `${r},eft`].includes(p) &&
     (e === ALLOW || (e === UNLESS_DENIED && !hasDomains)) &&
@@ -51,6 +57,7 @@ export function readModel(file: string, text: string): CasbinModel {
     [e.startsWith('!'), 'a deny-override model, which allows by default'],
     [e === UNLESS_DENIED && hasDomains, 'a model with both domains and denies'],
     [m.includes('||'), 'a model with a superuser or another alternative in its matcher'],
+    [!isInOrder, `a model whose request is not in the order ${usual.join(', ')}`],
     [true, `a model with the request ${quote(r)} and the matcher ${quote(m)}`],
   ]
   throw new StartError(

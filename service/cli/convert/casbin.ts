@@ -105,6 +105,8 @@ function readNames(file: string, text: string, { hasRoles, hasDomains, hasEffect
       const cells = (parse(line, { delimiter, trim: delimiter !== '\t', relax_quotes: true })[0] ?? []).map((cell) =>
         cell.trim(),
       )
+      const quoted = cells.find((cell) => /^".*"$|""/.test(cell))
+      if (quoted) throw new Error(`${quoted} has quotes within its quotes, which Casbin would take off again`)
       const [kind, subject, ...fields] = cells.slice(0, cells.findLastIndex(Boolean) + 1)
       if (kind !== 'p' && (kind !== 'g' || !hasRoles))
         throw new Error(`the model has no lines of the kind ${quote(kind ?? '')}`)

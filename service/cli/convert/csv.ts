@@ -1,8 +1,8 @@
 import { parse } from 'csv-parse/sync'
 import type { Assignment } from '../../../engine/policy/model.js'
 import { quote } from '../../../engine/text.js'
-import { formatTime, parseTime } from '../../../engine/time.js'
 import { reasonOf, StartError } from '../../errors.js'
+import { type DateOrder, DateReader } from './dates.js'
 
 const HEADERS: Record<string, RegExp> = {
   subject: /^(subject|user)(id)?$/,
@@ -19,7 +19,7 @@ const nameOf = (cell: string) =>
 export function fromCsv(
   file: string,
   text: string,
-  { dates, withRoles }: { dates?: string; withRoles?: boolean },
+  { dates, withRoles }: { dates?: DateOrder; withRoles?: boolean },
 ): object {
   const { header, rows } = tableOf(file, text)
   const names = header.map(nameOf)
@@ -34,8 +34,11 @@ export function fromCsv(
   if (twice) throw new StartError(`${file}: there are two ${twice} columns`)
   const subjects = new Map<string, (string | Assignment)[]>()
   const roles = new Set<string>()
+  const times = new DateReader(dates)
+  const short: number[] = []
   for (const { record, info } of rows) {
-    if (record.every((cell) => cell === '') || record.every((cell, at) => cell === header[at])) continue
+    if (record.every((cell) => cell === '') || header.every((_, at) => nameOf(record[at] ?? '') === names[at])) continue
+    if (names.slice(record.length).some(Boolean)) short.push(info.lines)
     const cell = (name: string) => record[names.indexOf(name)] || undefined
     try {
       const [id, role, tenant, expiry] = ['subject', 'role', 'tenant', 'expiry'].map(cell)
@@ -43,7 +46,7 @@ export function fromCsv(
       if (record.some((value, at) => value && !names[at])) throw new Error('it has a value under no heading')
       const mangled = [id, tenant].find((value) => /^\d([.,]\d+)?E\+\d+$/i.test(value ?? ''))
       if (mangled) throw new Error(`${mangled} is a number that a spreadsheet has rounded; format the column as text`)
-      const assignment = tenant || expiry ? { role, tenant, expiresAt: expiry && timeOf(expiry, dates) } : role
+      const assignment = tenant || expiry ? { role, tenant, expiresAt: expiry && times.read(expiry) } : role
       if (!subjects.get(id)?.push(assignment)) subjects.set(id, [assignment])
       roles.add(role)
     } catch (error) {
@@ -54,6 +57,12 @@ export function fromCsv(
     throw new StartError(
       faults.slice(0, 10).join('; ') + (faults.length > 10 ? `; and ${faults.length - 10} more` : ''),
     )
+  if (short.length > 0) {
+    const others = short.length > 1 ? `, as do ${short.length - 1} more` : ''
+    console.error(
+      `gatepost: ${file}:${short[0]}: this row ends early${others}; with no tenant or expiry, a role holds everywhere and for good`,
+    )
+  }
   return {
     version: 1,
     roles: withRoles ? Object.fromEntries([...roles].map((name) => [name, {}])) : undefined,
@@ -85,30 +94,4 @@ function tableOf(file: string, text: string): { header: string[]; rows: Row[] } 
     }
   }
   throw new StartError(`${file}: no header row names both a subject and a role column`)
-}
-
-/** A date alone is its first instant, and a time with no zone is UTC. */
-function timeOf(text: string, order: string | undefined): string {
-  const parts =
-    /^(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})(?:[T ]+(\d{1,2}):(\d\d)(:\d\d(?:\.\d+)?)? ?([AP]M)? ?(Z|UTC|[+-]\d\d:?\d\d)?)?$/i.exec(
-      text,
-    )
-  const [, a = '', , b = '', c = '', hour = '0', minute = '00', second = ':00', half, zone = 'Z'] = parts ?? []
-  let [year, month, day] = [a, b, c]
-  if (parts && a.length < 4) {
-    const isDayFirst = order ? order === 'dmy' : Number(a) > 12 || Number(a) === Number(b)
-    if (c.length < 4) throw new Error(`${quote(text)} has no four-digit year; write it as 2027-04-03`)
-    if (!order && !isDayFirst && Number(b) <= 12) {
-      throw new Error(
-        `${quote(text)} is ambiguous: the day or the month could come first; write it as 2027-04-03, or pass --dates dmy or --dates mdy`,
-      )
-    }
-    ;[year, month, day] = isDayFirst ? [c, b, a] : [c, a, b]
-  }
-  const hours = half ? (Number(hour) % 12) + (/p/i.test(half) ? 12 : 0) : hour
-  const two = (value: string | number) => String(value).padStart(2, '0')
-  const offset = /^[zu]/i.test(zone) ? 'Z' : zone.replace(/(\d\d):?(\d\d)/, '$1:$2')
-  const ms = parseTime(`${year}-${two(month)}-${two(day)}T${two(hours)}:${minute}${second}${offset}`)
-  if (ms === undefined) throw new Error(`${quote(text)} is not a date; write it as 2027-04-03 or 2027-04-03T09:00:00Z`)
-  return formatTime(ms)
 }
