@@ -72,6 +72,8 @@ test("the matrix tells a role's permissions apart, and an edit shows its impact 
     'Denied by no-newsletters',
   ])
 
+  expect((await row('comment:read'))[3]).toBe('Inherited from everyone')
+
   await press('author')
   await page.getByLabel('Grants').fill('post:pubish')
   await press('Review')
@@ -93,8 +95,33 @@ test('an edit is not saved if the policy changed since its impact was shown', as
   await shows(/Impact on/, review)
   await api.put('/v1/subjects/zed/roles/reader')
   await press('Save')
-  await shows(/the policy has changed/, review)
+  await shows(/zed.*the policy has changed/s, review)
   expect((await api.send('GET', '/v1/roles/reader')).status).toBe(200)
+})
+
+test("an edit does not undo someone else's, and a new entry does not replace one", async () => {
+  await api.put('/v1/roles/archivist', { description: 'One\nTwo', permissions: ['*:read', '*:export'] })
+  const { page, press, review, shows } = await signIn()
+  await press('archivist')
+  await press('Review')
+  await shows(/This changes nothing/, review)
+  await press('Back')
+  await api.put('/v1/roles/archivist', { permissions: ['*:read'] })
+  await press('Review')
+  await shows(/Someone has changed this/, review)
+  expect(await review.getByRole('button', { name: 'Save' }).isDisabled()).toBe(true)
+  await press('Back')
+  await press('Cancel')
+  await expect.poll(() => page.evaluate(() => document.activeElement.textContent)).toBe('archivist')
+  await press('New role')
+  await page.getByLabel('Name').fill('admin')
+  await press('Review')
+  await shows(/That name is taken/, review)
+})
+
+test('a token that expires leads back to signing in', async () => {
+  const { shows } = await signIn('', { exp: Math.floor(Date.now() / 1000) + 8 })
+  await shows(/The token has expired. Sign in/)
 })
 
 test('a subject is found, assigned, denied and revoked, and a name that holds HTML stays text', async () => {
@@ -107,7 +134,7 @@ test('a subject is found, assigned, denied and revoked, and a name that holds HT
   const roles = page.getByRole('region', { name: 'Roles' })
   for (const [label, text] of [
     ['Role', 'editor'],
-    ['Tenant', 'acme'],
+    ['Tenant', 'acme '],
     ['Expires', '2040-01-01T09:00'],
   ])
     await roles.getByLabel(label).fill(text)
@@ -118,7 +145,9 @@ test('a subject is found, assigned, denied and revoked, and a name that holds HT
   await save()
   await page.getByLabel('In the tenant').fill('acme')
   await shows(/post:create denied\s+—\s+editor → author/)
+  await shows(/post:\*\s+except post:create/)
   await shoot('subject')
+  await page.reload()
   const stored = () => api.get(`/v1/subjects/${encodeURIComponent(id)}`)
   expect(await stored()).toMatchObject({
     roles: [{ tenant: 'acme', expiresAt: '2040-01-01T09:00:00Z' }],
@@ -159,6 +188,17 @@ test('the playground explains a check, shows its filter, and says who may', asyn
   await shows(/Allowed.*Is assigned "author" in "acme"\s+"author" inherits "reader"\s+"reader" grants post:read/s)
   await shows(/resource.orgId == "acme"\s+or resource.status == "published".*alice\s*bob\s*carol\s*erin/s)
   await shoot('playground')
+})
+
+test('the playground asks afresh each time, and says who may when no row is given', async () => {
+  const { page, press, shows } = await signIn('#playground')
+  for (const [label, text] of Object.entries({ Subject: 'alice', Tenant: 'acme', Permission: 'post:create' }))
+    await page.getByLabel(label).fill(text)
+  await press('Check')
+  await shows(/Allowed.*Who may do this\?\s+alice\s*bob\s*carol/s)
+  await api.ok('DELETE', '/v1/subjects/alice/roles/author?tenant=acme')
+  await press('Check')
+  await shows(/Refused.*Who may do this\?\s+bob\s*carol/s)
 })
 
 test('a read-only token is offered no write, and a confined one only its tenant', async () => {

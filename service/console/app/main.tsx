@@ -5,7 +5,7 @@ import { Playground } from './pages/playground.js'
 import { Roles } from './pages/roles.js'
 import { Denies, Types } from './pages/rules.js'
 import { Subjects } from './pages/subjects.js'
-import { Button, Field, Form, type Values } from './parts.js'
+import { Button, Failure, Field, Form, type Values } from './parts.js'
 import { openSession, SessionContext } from './session.js'
 
 const PAGES = [
@@ -29,7 +29,7 @@ function Brand(): JSX.Element {
   )
 }
 
-function SignIn({ onSignedIn }: { onSignedIn(token: string): void }): JSX.Element {
+function SignIn({ hasExpired, onSignedIn }: { hasExpired: boolean; onSignedIn(token: string): void }): JSX.Element {
   async function submit({ token = '' }: Values) {
     const { gate, tenant } = openSession(token.trim())
     await gate.admin.roles.list({ tenant, limit: 1 }).firstPage()
@@ -43,6 +43,7 @@ function SignIn({ onSignedIn }: { onSignedIn(token: string): void }): JSX.Elemen
           Paste a token with the <code>admin:read</code> or <code>admin:write</code> scope. <code>gatepost token</code>{' '}
           prints one. It is kept only in this tab.
         </p>
+        {hasExpired && <Failure error={new Error('The token has expired. Sign in with a new one.')} />}
         <Field label="Token" name="token" type="password" required />
         <button type="submit" class="primary">
           Sign in
@@ -52,7 +53,7 @@ function SignIn({ onSignedIn }: { onSignedIn(token: string): void }): JSX.Elemen
   )
 }
 
-function Shell({ token, onSignOut }: { token: string; onSignOut(): void }): JSX.Element {
+function Shell({ token, onSignOut }: { token: string; onSignOut(hasExpired: boolean): void }): JSX.Element {
   const opened = useMemo(() => openSession(token), [token])
   const [hash, setHash] = useState(location.hash)
   const [{ version, notice }, setWritten] = useState({ version: 0, notice: '' })
@@ -65,8 +66,21 @@ function Shell({ token, onSignOut }: { token: string; onSignOut(): void }): JSX.
     const timer = setTimeout(() => setWritten({ version, notice: '' }), 5000)
     return () => clearTimeout(timer)
   }, [version])
+  useEffect(() => {
+    // Asked of the service, whose clock is the one that counts.
+    const askIfExpired = () => {
+      if (Date.now() < opened.expiresAt) return
+      opened.gate.admin.roles
+        .list({ tenant: opened.tenant, limit: 1 })
+        .firstPage()
+        .catch((error) => error.code === 'unauthenticated' && onSignOut(true))
+    }
+    const timer = setInterval(askIfExpired, 1000)
+    return () => clearInterval(timer)
+  }, [opened])
   const pages = PAGES.filter(({ isGlobal }) => !isGlobal || opened.tenant === undefined)
-  const { path, title, Page } = pages.find((page) => hash === `#${page.path}`) ?? (pages[0] as (typeof PAGES)[number])
+  const { path, title, Page } =
+    pages.find((page) => hash.split('/')[0] === `#${page.path}`) ?? (pages[0] as (typeof PAGES)[number])
   document.title = `${title} · Gatepost`
   return (
     <SessionContext.Provider
@@ -85,11 +99,11 @@ function Shell({ token, onSignOut }: { token: string; onSignOut(): void }): JSX.
               {opened.actor} {!opened.may('denies:write') && <span class="badge change">read-only</span>}
               {opened.tenant !== undefined && <div class="muted">in {opened.tenant}</div>}
             </div>
-            <Button onClick={onSignOut}>Sign out</Button>
+            <Button onClick={() => onSignOut(false)}>Sign out</Button>
           </div>
         </nav>
         <main class="stack">
-          <Page />
+          <Page key={hash} />
         </main>
       </div>
       <div class="notice" role="status">
@@ -101,12 +115,18 @@ function Shell({ token, onSignOut }: { token: string; onSignOut(): void }): JSX.
 
 function App(): JSX.Element {
   const [token, setToken] = useState(sessionStorage.getItem(TOKEN_KEY))
-  function keep(next: string | null) {
+  const [hasExpired, setHasExpired] = useState(false)
+  function keep(next: string | null, isExpiry = false) {
+    setHasExpired(isExpiry)
     if (next) sessionStorage.setItem(TOKEN_KEY, next)
     else sessionStorage.removeItem(TOKEN_KEY)
     setToken(next)
   }
-  return token ? <Shell token={token} onSignOut={() => keep(null)} /> : <SignIn onSignedIn={keep} />
+  return token ? (
+    <Shell token={token} onSignOut={(isExpiry) => keep(null, isExpiry)} />
+  ) : (
+    <SignIn hasExpired={hasExpired} onSignedIn={keep} />
+  )
 }
 
 render(<App />, document.body)

@@ -1,7 +1,14 @@
 import type { Condition } from '../../../engine/conditions/tree.js'
-import { compileGrants } from '../../../engine/index/compiled.js'
+import { type CompiledGrant, compileGrants } from '../../../engine/index/compiled.js'
 import { matches } from '../../../engine/permission.js'
-import { BUILT_IN_ROLES, type Deny, expandGrant, type Role, type RoleRef } from '../../../engine/policy/model.js'
+import {
+  AUTHENTICATED,
+  type Deny,
+  EVERYONE,
+  expandGrant,
+  type Role,
+  type RoleRef,
+} from '../../../engine/policy/model.js'
 
 export type NamedRole = RoleRef & Role
 
@@ -33,35 +40,38 @@ export function cellsOf(
       .get(role) as never)
 
   return (role, permission) => {
+    const builtIn = role.name === EVERYONE ? [EVERYONE] : [AUTHENTICATED, EVERYONE]
     const lineage = new Set([role])
-    for (const held of lineage)
-      for (const name of held.inherits ?? []) if (byName.has(name)) lineage.add(byName.get(name) as NamedRole)
+    const addAll = (names: readonly string[] = []) => {
+      for (const name of names) if (byName.has(name)) lineage.add(byName.get(name) as NamedRole)
+    }
+    for (const held of lineage) addAll(held.inherits)
+    // Whoever holds a role holds these too.
+    addAll(builtIn)
+    for (const held of lineage) addAll(held.inherits)
     const grants = [...lineage].flatMap((held) => grantsOf(held).matching(permission))
-    const best = grants.find(({ own, when }) => !own && !when) ?? grants.find(({ when }) => !when) ?? grants[0]
+    const outright = grants.find(({ own, when }) => !own && !when)
+    const best = outright ?? grants.find(({ when }) => !when) ?? grants[0]
     if (!best) return { level: 'none', isInherited: false, mayBeDenied: false, why: 'Not granted' }
-    const names = [
-      ...[...lineage].map(({ name }) => name),
-      ...BUILT_IN_ROLES.filter((name) => name === 'everyone' || role.name !== 'everyone'),
-    ]
+    const names = [...[...lineage].map(({ name }) => name), ...builtIn]
     const holds = (listed: readonly string[] | undefined) => listed?.some((name) => names.includes(name))
     const against = denies.filter(
       (deny) => matches(deny.permission, permission) && holds(deny.roles) !== false && !holds(deny.exceptRoles),
     )
     const always = against.find(({ when }) => when === undefined)
     if (always) return { level: 'denied', isInherited: false, mayBeDenied: false, why: `Denied by ${always.id}` }
-    const { own, when } = expandGrant(best.definition)
-    const isInherited = best.role.name !== role.name
-    const parts = [
-      isInherited ? `Inherited from ${best.role.name}` : 'Direct',
-      own && 'own rows only',
-      when && `when ${when}`,
-      ...against.map((deny) => `denied when ${deny.when}`),
-    ]
+    const ways = (outright ? [outright] : grants).map((grant) => grantText(grant, role))
     return {
-      level: when ? 'conditional' : own ? 'own' : 'full',
-      isInherited,
+      level: best.when ? 'conditional' : best.own ? 'own' : 'full',
+      isInherited: best.role.name !== role.name,
       mayBeDenied: against.length > 0,
-      why: parts.filter(Boolean).join('; '),
+      why: [ways.join('. Or: '), ...against.map((deny) => `denied when ${deny.when}`)].join('; '),
     }
   }
+}
+
+function grantText(grant: CompiledGrant, holder: RoleRef): string {
+  const { own, when } = expandGrant(grant.definition)
+  const source = grant.role.name === holder.name ? 'Direct' : `Inherited from ${grant.role.name}`
+  return [source, own && 'own rows only', when && `when ${when}`].filter(Boolean).join('; ')
 }

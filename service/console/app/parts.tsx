@@ -1,5 +1,6 @@
 import type { ComponentChildren, JSX } from 'preact'
-import { useEffect, useId, useRef, useState } from 'preact/hooks'
+import { useId, useLayoutEffect, useRef, useState } from 'preact/hooks'
+import { withoutOperationPath } from '../changes.js'
 import type { Loaded } from './session.js'
 
 type Children = { children?: ComponentChildren }
@@ -19,7 +20,7 @@ export function Header({ title, about, children }: { title: string; about: strin
 export function Failure({ error }: { error: Error | undefined }): JSX.Element | null {
   return error ? (
     <p class="failure" role="alert">
-      {error.message.replaceAll(/changes\[\d+\]\.?(value\.?)?(: )?/g, '')}
+      {withoutOperationPath(error.message)}
     </p>
   ) : null
 }
@@ -41,10 +42,10 @@ export function Show<T>(props: {
   return Array.isArray(value) && value.length === 0 ? <p class="empty">{props.empty}</p> : props.children(value)
 }
 
-export function Table({ heads, children }: { heads: readonly string[] } & Children): JSX.Element {
+export function Table({ heads, kind, children }: { heads: readonly string[]; kind?: string } & Children): JSX.Element {
   return (
     <div class="card scroll">
-      <table>
+      <table class={kind}>
         <thead>
           <tr>
             {heads.map((head) => (
@@ -114,9 +115,11 @@ export function Form({
   async function submit(event: Event) {
     event.preventDefault()
     const values: Values = {}
-    new FormData(event.target as HTMLFormElement).forEach((text, name) => {
-      values[name] = String(text) || undefined
-    })
+    for (const field of (event.target as HTMLFormElement).querySelectorAll<HTMLInputElement>('input, textarea')) {
+      // A deny in the tenant "acme " would deny nothing. What was stored with spaces keeps them.
+      const isTyped = field.tagName === 'INPUT' && field.value !== field.defaultValue
+      values[field.name] = (isTyped ? field.value.trim() : field.value) || undefined
+    }
     setError(undefined)
     try {
       await onSubmit(values)
@@ -135,7 +138,12 @@ export function Form({
 /** The browser's own dialog keeps the focus within it, and closes on Escape. */
 export function Dialog({ title, onClose, children }: { title: string; onClose(): void } & Children): JSX.Element {
   const dialog = useRef<HTMLDialogElement>(null)
-  useEffect(() => dialog.current?.showModal(), [])
+  useLayoutEffect(() => {
+    const opener = document.activeElement as HTMLElement | null
+    dialog.current?.showModal()
+    // Once the dialog is gone: until then, nothing outside it can take the focus.
+    return () => void setTimeout(() => opener?.focus())
+  }, [])
   return (
     <dialog ref={dialog} aria-label={title} onClose={onClose}>
       <h2>{title}</h2>

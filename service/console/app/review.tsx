@@ -1,80 +1,42 @@
 import type { ComponentChildren, JSX } from 'preact'
 import { useState } from 'preact/hooks'
-import type { Impact } from '../../../engine/review/impact.js'
-import type { Change } from '../../../engine/writes/change.js'
+import { sameJson } from '../../../engine/json.js'
 import type { Operation } from '../../../sdk/src/edge.js'
-import { describeChange, differencesIn } from '../changes.js'
+import { ChangeView, ImpactView } from './impact.js'
 import { Button, Dialog, Form, Show, type Values } from './parts.js'
 import { useLoad, useSession } from './session.js'
 
-export function ChangeView({ change }: { change: Change }): JSX.Element {
-  const verb = change.before && change.after ? 'Changed' : change.after ? 'Added' : 'Removed'
-  const differences = differencesIn(change)
-  return (
-    <div>
-      {verb} {describeChange(change)}
-      {differences.slice(0, 30).map(({ sign, key, value }) => (
-        <div key={sign + key + value} class={`diff ${sign === '+' ? 'gain' : 'lose'}`}>
-          {sign === '+' ? '+' : '−'} {key}: {value}
-        </div>
-      ))}
-      {differences.length > 30 && <div class="muted">and {differences.length - 30} more</div>}
-    </div>
-  )
-}
-
-const EFFECTS = { gain: 'Gain', lose: 'Lose', change: 'Changed condition' }
-
-function ImpactView({ impact }: { impact: Impact }): JSX.Element {
-  const who = ({ subjects, examples }: Impact['entries'][number]) =>
-    `${subjects.toLocaleString()}: ${examples.map(({ id, tenant }) => (tenant === undefined ? id : `${id} in ${tenant}`)).join(', ')}${subjects > examples.length ? ', …' : ''}`
-  const rows = [
-    ...impact.anonymous.map((shift) => ({ ...shift, who: 'Anonymous callers' })),
-    ...impact.authenticated.map((shift) => ({ ...shift, who: 'Any subject' })),
-    ...impact.entries.map((entry) => ({ ...entry, who: who(entry) })),
-  ]
-  return (
-    <section>
-      <h3>
-        Impact on {impact.subjects.toLocaleString()} stored {impact.subjects === 1 ? 'subject' : 'subjects'}
-      </h3>
-      {rows.length === 0 && <p class="muted">Nobody gains or loses a permission.</p>}
-      <table>
-        <tbody>
-          {rows.slice(0, 200).map((row) => (
-            <tr key={JSON.stringify(row)}>
-              <td>
-                <span class={`badge ${row.effect}`}>{EFFECTS[row.effect]}</span>
-              </td>
-              <td>
-                <code>{row.permission}</code> {row.conditional && <span class="badge change">conditional</span>}
-              </td>
-              <td>{row.who}</td>
-            </tr>
-          ))}
-        </tbody>
-      </table>
-      {rows.length > 200 && <p class="muted">and {rows.length - 200} more</p>}
-    </section>
-  )
+interface ReviewProps {
+  operation: Operation
+  /** The entry that the operation replaces, as its editor was given it. Null if it is meant to be new. */
+  replaces?: object | null
+  onClose(): void
+  onSaved?(): void
 }
 
 /** Shows what a write would do, and makes it only if the policy is still as it was then. */
-export function Review({
-  operation,
-  onClose,
-  onSaved = onClose,
-}: {
-  operation: Operation
-  onClose(): void
-  onSaved?(): void
-}): JSX.Element {
+export function Review({ operation, replaces, onClose, onSaved = onClose }: ReviewProps): JSX.Element {
   const { gate, refresh } = useSession()
-  const plan = useLoad(() => gate.admin.changes([operation], { dryRun: true }), [operation])
+  const plan = useLoad(async () => {
+    const report = await gate.admin.changes([operation], { dryRun: true })
+    const stored = report.changes?.[0]?.before
+    if (replaces === undefined || stored === undefined || sameJson(stored, replaces)) return report
+    throw new Error(
+      replaces
+        ? 'Someone has changed this since it was loaded, and saving would undo their change. Reload the page to see it.'
+        : 'That name is taken. Choose another, or edit the entry that has it.',
+    )
+  }, [operation])
   async function save() {
-    const { revision } = await gate.admin.changes([operation], { ifMatch: plan.value?.revision })
-    onSaved()
-    refresh(`Saved as revision ${revision}.`)
+    try {
+      const { revision } = await gate.admin.changes([operation], { ifMatch: plan.value?.revision })
+      onSaved()
+      refresh(`Saved as revision ${revision}.`)
+    } catch (error) {
+      if ((error as { code?: string }).code !== 'revision_mismatch') throw error
+      refresh('')
+      throw new Error('Nothing was saved, because the policy has changed. This is the impact as it is now.')
+    }
   }
   return (
     <Dialog title="Review this change" onClose={onClose}>
@@ -105,13 +67,15 @@ export function Review({
 interface EditorProps {
   title: string
   toOperation(values: Values): Operation
+  /** The entry as it was loaded, or null for a new one. */
+  entry: object | null
   removal?: Operation | undefined
   onClose(): void
   children: ComponentChildren
 }
 
 /** A form for one entry. Nothing is saved before its impact has been shown. */
-export function Editor({ title, toOperation, removal, onClose, children }: EditorProps): JSX.Element {
+export function Editor({ title, entry, toOperation, removal, onClose, children }: EditorProps): JSX.Element {
   const [operation, setOperation] = useState<Operation>()
   const mayWrite = useSession().may('admin:write')
   return (
@@ -136,7 +100,14 @@ export function Editor({ title, toOperation, removal, onClose, children }: Edito
           </div>
         </Form>
       </Dialog>
-      {operation && <Review operation={operation} onClose={() => setOperation(undefined)} onSaved={onClose} />}
+      {operation && (
+        <Review
+          operation={operation}
+          replaces={operation.op === removal?.op ? undefined : entry}
+          onClose={() => setOperation(undefined)}
+          onSaved={onClose}
+        />
+      )}
     </>
   )
 }

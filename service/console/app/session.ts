@@ -11,6 +11,7 @@ export interface Session {
   readonly gate: Client
   readonly actor: string
   readonly tenant: string | undefined
+  readonly expiresAt: number
   readonly may: (scope: string) => boolean
   /** Goes up after each write, so that what is shown is read again. */
   readonly version: number
@@ -21,7 +22,7 @@ export const SessionContext = createContext<Session>(undefined as never)
 export const useSession = (): Session => useContext(SessionContext)
 
 export function openSession(token: string): Omit<Session, 'version' | 'refresh'> {
-  let claims: { sub?: string; scope?: string; tenant?: string }
+  let claims: { sub?: string; scope?: string; tenant?: string; exp?: number }
   try {
     const payload = atob((token.split('.')[1] ?? '').replaceAll('-', '+').replaceAll('_', '/'))
     claims = JSON.parse(new TextDecoder().decode(Uint8Array.from(payload, (char) => char.charCodeAt(0))))
@@ -35,6 +36,7 @@ export function openSession(token: string): Omit<Session, 'version' | 'refresh'>
     gate,
     actor: String(claims.sub),
     tenant: claims.tenant?.toString(),
+    expiresAt: Number(claims.exp) * 1000,
     may: (scope) => scopes.has(scope),
   }
 }
@@ -59,6 +61,19 @@ export function useLoad<T>(load: () => Promise<T>, inputs: readonly unknown[]): 
     }
   }, [version, ...inputs])
   return state
+}
+
+const TYPING_PAUSE_MS = 200
+
+/** What is being typed, its setter, and the text as it was at the last pause, which is what to ask the service about. */
+export function useTyped(first = ''): [typed: string, setTyped: (text: string) => void, settled: string | undefined] {
+  const [typed, setTyped] = useState(first)
+  const [settled, setSettled] = useState(first)
+  useEffect(() => {
+    const timer = setTimeout(() => setSettled(typed), TYPING_PAUSE_MS)
+    return () => clearTimeout(timer)
+  }, [typed])
+  return [typed, setTyped, settled.trim() || undefined]
 }
 
 /** A list that is fetched a page at a time. */

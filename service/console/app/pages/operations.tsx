@@ -1,15 +1,15 @@
 import type { JSX } from 'preact'
 import { useEffect, useState } from 'preact/hooks'
+import { ChangeView } from '../impact.js'
 import { Field, Header, More, Show, Table } from '../parts.js'
-import { ChangeView } from '../review.js'
-import { useLoad, usePages, useSession } from '../session.js'
+import { useLoad, usePages, useSession, useTyped } from '../session.js'
 
 export function Audit(): JSX.Element {
   const { gate, tenant } = useSession()
-  const [actor, setActor] = useState('')
-  const [subject, setSubject] = useState('')
-  const filter = { actor: actor || undefined, subject: subject || undefined, tenant, limit: 25 }
-  const entries = usePages((cursor) => gate.admin.audit.list({ ...filter, cursor }), [actor, subject])
+  const [actor, setActor, askedActor] = useTyped()
+  const [subject, setSubject, askedSubject] = useTyped()
+  const filter = { actor: askedActor, subject: askedSubject, tenant, limit: 25 }
+  const entries = usePages((cursor) => gate.admin.audit.list({ ...filter, cursor }), [askedActor, askedSubject])
   return (
     <>
       <Header
@@ -22,7 +22,7 @@ export function Audit(): JSX.Element {
       </div>
       <Show of={entries} empty="No change matches.">
         {(items) => (
-          <Table heads={['Revision', 'When', 'Who', 'Change']}>
+          <Table kind="stacking" heads={['Revision', 'When', 'Who', 'Change']}>
             {items.map((entry) => (
               <tr key={`${entry.revision} ${entry.position}`}>
                 <td>{entry.revision}</td>

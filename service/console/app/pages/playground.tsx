@@ -5,7 +5,7 @@ import type { Filter } from '../../../../sdk/src/edge.js'
 import { explanationOf } from '../../../cli/explanation.js'
 import { conditionText } from '../condition-text.js'
 import { Field, Form, Header, Show, type Values } from '../parts.js'
-import { post, useLoad, useSession } from '../session.js'
+import { post, type Session, useLoad, useSession } from '../session.js'
 
 interface Question {
   subject?: string
@@ -53,7 +53,7 @@ export function Playground(): JSX.Element {
             </button>
           </Form>
           {question ? (
-            <Answers {...question} />
+            <Answers question={question} />
           ) : (
             <p class="empty">Ask a question to see its answer, the list filter, and who else may do it.</p>
           )}
@@ -65,10 +65,33 @@ export function Playground(): JSX.Element {
   )
 }
 
-function Answers(question: Question): JSX.Element {
+async function whoMay(session: Session, { tenant, permission, id, properties, context }: Question) {
+  const [type = '', ...action] = permission.split(':')
+  const hasRow = id !== undefined || properties !== undefined
+  // A search needs a row. With none given, it is one in the tenant that no record or share names.
+  const row = hasRow || tenant === undefined ? properties : await rowIn(session, type, tenant)
+  return post<{ results: { id: string }[]; page: { next_token: string } }>(session, 'access/v1/search/subject', {
+    subject: { type: 'user' },
+    action: { name: action.join(':') },
+    resource: { type, id: id ?? ' ', properties: row },
+    context: { ...context, tenant },
+    page: { limit: 50 },
+  })
+}
+
+/** The properties that put a row of this type in the tenant. */
+async function rowIn({ gate, tenant: confinedTo }: Session, type: string, tenant: string): Promise<unknown> {
+  if (confinedTo !== undefined) throw new Error('Give a row to see who may.')
+  const declared = await gate.admin.resources
+    .get(type)
+    .catch((error) => (error.code === 'not_found' ? undefined : Promise.reject(error)))
+  return declared?.tenant?.split('.').reduceRight<unknown>((inner, key) => ({ [key]: inner }), tenant)
+}
+
+function Answers({ question }: { question: Question }): JSX.Element {
   const session = useSession()
   const { subject, tenant, permission, id, properties, context } = question
-  const asked = [JSON.stringify(question)]
+  const asked = [question]
   const resource = id === undefined ? properties : { ...properties, id }
   const decision = useLoad(
     () => session.gate.check({ subject, tenant, context, permission, resource, explain: true }),
@@ -78,20 +101,7 @@ function Answers(question: Question): JSX.Element {
     () => post<Filter>(session, 'v1/filter', { subject: subject && { id: subject }, tenant, context, permission }),
     asked,
   )
-  const [type, ...action] = permission.split(':')
-  // A search needs a row. With no id given, it is one that no record or share names.
-  const search = {
-    subject: { type: 'user' },
-    action: { name: action.join(':') },
-    resource: { type, id: id ?? ' ', properties },
-    context: { ...context, tenant },
-    page: { limit: 50 },
-  }
-  const who = useLoad(
-    () =>
-      post<{ results: { id: string }[]; page: { next_token: string } }>(session, 'access/v1/search/subject', search),
-    asked,
-  )
+  const who = useLoad(() => whoMay(session, question), asked)
   return (
     <div class="stack">
       <section class="card stack padded" aria-label="Decision" aria-live="polite">

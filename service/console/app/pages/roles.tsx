@@ -1,12 +1,13 @@
 import type { JSX } from 'preact'
 import { useMemo, useState } from 'preact/hooks'
-import { expandGrant, type Grant } from '../../../../engine/policy/model.js'
+import { expandGrant } from '../../../../engine/policy/model.js'
 import { type Cell, cellsOf, type NamedRole } from '../matrix.js'
-import { Button, Field, Header, linesOf, Show } from '../parts.js'
-import { Editor } from '../review.js'
-import { type Session, useLoad, useSession } from '../session.js'
+import { Button, Field, Header, Show } from '../parts.js'
+import { type Loaded, type Session, useLoad, useSession, useTyped } from '../session.js'
+import { RoleEditor } from './role-editor.js'
 
 const [ROLES_SHOWN, PERMISSIONS_SHOWN] = [10, 40]
+const NONE: never[] = []
 const MARKS = { none: '', full: 'Yes', own: 'Own', conditional: 'If', denied: 'Denied' }
 
 async function load({ gate: { admin }, tenant: confinedTo }: Session, tenant: string | undefined) {
@@ -30,9 +31,9 @@ async function load({ gate: { admin }, tenant: confinedTo }: Session, tenant: st
 
 export function Roles(): JSX.Element {
   const session = useSession()
-  const [tenant, setTenant] = useState(session.tenant ?? '')
+  const [typed, setTyped, tenant] = useTyped(session.tenant)
   const [editing, setEditing] = useState<NamedRole | 'new'>()
-  const loaded = useLoad(() => load(session, tenant || undefined), [tenant])
+  const loaded = useLoad(() => load(session, tenant), [tenant])
   return (
     <>
       <Header title="Roles" about="What each role allows, with inheritance, wildcards and denies worked out.">
@@ -42,23 +43,25 @@ export function Roles(): JSX.Element {
           </Button>
         )}
       </Header>
-      <Show of={loaded}>
-        {(data) => (
-          <Matrix {...data} onOpen={setEditing}>
-            <Field
-              label="Tenant"
-              hint="Add a tenant's own roles"
-              value={tenant}
-              onChange={setTenant}
-              readOnly={session.tenant !== undefined}
-            />
-          </Matrix>
-        )}
-      </Show>
+      {session.tenant !== undefined && (
+        <p class="muted">
+          This token sees only its tenant's own roles. What they inherit from global roles, and global denies, apply but
+          are not shown.
+        </p>
+      )}
+      <Matrix loaded={loaded} onOpen={setEditing}>
+        <Field
+          label="Tenant"
+          hint="Add a tenant's own roles"
+          value={typed}
+          onChange={setTyped}
+          readOnly={session.tenant !== undefined}
+        />
+      </Matrix>
       {editing && (
         <RoleEditor
           role={editing === 'new' ? undefined : editing}
-          tenant={tenant || undefined}
+          tenant={tenant}
           onClose={() => setEditing(undefined)}
         />
       )}
@@ -124,11 +127,14 @@ const LEGEND: [string, Partial<Cell>][] = [
   ['always denied', { level: 'denied' }],
 ]
 
-function Matrix(
-  props: Awaited<ReturnType<typeof load>> & { onOpen(role: NamedRole): void; children: JSX.Element },
-): JSX.Element {
-  const roles = useSlice(props.roles, ({ name }) => name, ROLES_SHOWN, 'Roles')
-  const permissions = useSlice(props.permissions, String, PERMISSIONS_SHOWN, 'Permissions')
+function Matrix(props: {
+  loaded: Loaded<Awaited<ReturnType<typeof load>>>
+  onOpen(role: NamedRole): void
+  children: JSX.Element
+}): JSX.Element {
+  const { value } = props.loaded
+  const roles = useSlice(value?.roles ?? NONE, ({ name }) => name, ROLES_SHOWN, 'Roles')
+  const permissions = useSlice(value?.permissions ?? NONE, String, PERMISSIONS_SHOWN, 'Permissions')
   return (
     <>
       <div class="row filters">
@@ -143,105 +149,53 @@ function Matrix(
           </span>
         ))}
       </div>
-      {roles.shown.length === 0 ? (
-        <p class="empty">
-          {props.roles.length > 0
-            ? 'No role has that in its name.'
-            : 'There are no roles yet. Make one here, or run gatepost apply.'}
-        </p>
-      ) : (
-        <div class="card scroll">
-          <table class="matrix">
-            <thead>
-              <tr>
-                <th scope="col">Permission</th>
-                {roles.shown.map((role) => (
-                  <th scope="col" key={role.name}>
-                    <Button kind="link" onClick={() => props.onOpen(role)}>
-                      {role.name}
-                    </Button>
-                    {role.tenant !== undefined && <div class="muted">{role.tenant}</div>}
-                  </th>
-                ))}
-              </tr>
-            </thead>
-            <tbody>
-              {permissions.shown.map((permission) => (
-                <tr key={permission}>
-                  <th scope="row">
-                    <code>{permission}</code>
-                  </th>
-                  {roles.shown.map((role) => (
-                    <td key={role.name}>
-                      <Mark {...props.cellOf(role, permission)} />
-                    </td>
+      <Show of={props.loaded}>
+        {({ roles: all, cellOf }) =>
+          roles.shown.length === 0 ? (
+            <p class="empty">
+              {all.length > 0
+                ? 'No role has that in its name.'
+                : 'There are no roles yet. Make one here, or run gatepost apply.'}
+            </p>
+          ) : (
+            <div class="card scroll">
+              <table class="matrix">
+                <thead>
+                  <tr>
+                    <th scope="col">Permission</th>
+                    {roles.shown.map((role) => (
+                      <th scope="col" key={role.name}>
+                        <Button kind="link" onClick={() => props.onOpen(role)}>
+                          {role.name}
+                        </Button>
+                        {role.tenant !== undefined && <div class="muted">{role.tenant}</div>}
+                      </th>
+                    ))}
+                  </tr>
+                </thead>
+                <tbody>
+                  {permissions.shown.map((permission) => (
+                    <tr key={permission}>
+                      <th scope="row">
+                        <code>{permission}</code>
+                      </th>
+                      {roles.shown.map((role) => (
+                        <td key={role.name}>
+                          <Mark {...cellOf(role, permission)} />
+                        </td>
+                      ))}
+                    </tr>
                   ))}
-                </tr>
-              ))}
-            </tbody>
-          </table>
-        </div>
-      )}
+                </tbody>
+              </table>
+            </div>
+          )
+        }
+      </Show>
       <div class="row end">
         {roles.pager}
         {permissions.pager}
       </div>
     </>
-  )
-}
-
-function grantText(grant: string | Grant): string {
-  const { permission, own, when } = expandGrant(grant)
-  // Further lines of a condition are indented.
-  return `${permission}${own ? ' own' : ''}${when ? ` when ${when.replaceAll('\n', '\n ')}` : ''}`
-}
-
-function grantsIn(text = ''): Grant[] {
-  return text
-    .split(/\n(?! )/)
-    .filter((line) => line.trim())
-    .map((line) => {
-      const [, permission, own, when] = /^\s*(\S+)( +own)?(?: +when (.+))?\s*$/s.exec(line) ?? []
-      if (!permission)
-        throw new Error(
-          `Cannot read “${line}”. Write a permission, then perhaps “own”, then perhaps “when” and a condition.`,
-        )
-      return { permission, own: own !== undefined, when: when?.replaceAll('\n ', '\n') }
-    })
-}
-
-function RoleEditor({
-  role,
-  tenant,
-  onClose,
-}: {
-  role: NamedRole | undefined
-  tenant: string | undefined
-  onClose(): void
-}): JSX.Element {
-  const home = role ? role.tenant : tenant
-  return (
-    <Editor
-      title={role ? `Role ${role.name}` : `New role${home === undefined ? '' : ` in ${home}`}`}
-      onClose={onClose}
-      removal={role && { op: 'deleteRole', name: role.name, tenant: home, force: true }}
-      toOperation={({ name = '', description, inherits, permissions }) => ({
-        op: 'putRole',
-        name: role?.name ?? name,
-        tenant: home,
-        value: { description, inherits: linesOf(inherits), permissions: grantsIn(permissions) },
-      })}
-    >
-      {!role && <Field label="Name" name="name" required />}
-      <Field label="Description" name="description" value={role?.description} />
-      <Field label="Inherits, one role on each line" name="inherits" lines={2} value={role?.inherits?.join('\n')} />
-      <Field
-        label="Grants, one on each line"
-        name="permissions"
-        lines={9}
-        hint={'post:read\npost:update own when resource.status == "draft"'}
-        value={role?.permissions.map(grantText).join('\n')}
-      />
-    </Editor>
   )
 }

@@ -49,6 +49,7 @@ export function Denies(): JSX.Element {
       {deny && (
         <Editor
           title={deny.id ? `Deny ${deny.id}` : 'New deny'}
+          entry={deny.id ? { ...deny, id: undefined } : null}
           onClose={() => setDeny(undefined)}
           removal={deny.id ? { op: 'deleteDeny', id: deny.id } : undefined}
           toOperation={({ id = '', description, permission = '', when, roles, exceptRoles }) => ({
@@ -58,7 +59,7 @@ export function Denies(): JSX.Element {
           })}
         >
           {!deny.id && <Field label="Name" name="id" required />}
-          <Field label="Description" name="description" value={deny.description} />
+          <Field label="Description" name="description" lines={2} value={deny.description} />
           <Field label="Permission" name="permission" hint="post:*" value={deny.permission} required />
           <Field label="When" name="when" lines={2} hint="Always" value={deny.when} />
           <Field
@@ -119,6 +120,7 @@ export function Types(): JSX.Element {
       {entry && (
         <Editor
           title={entry.type ? `Type ${entry.type}` : 'New type'}
+          entry={entry.type ? { ...entry, type: undefined } : null}
           onClose={() => setEntry(undefined)}
           removal={entry.type ? { op: 'deleteResource', type: entry.type } : undefined}
           toOperation={({ type = '', description, actions, owner, ownerIs, tenant }) => ({
@@ -135,7 +137,7 @@ export function Types(): JSX.Element {
           })}
         >
           {!entry.type && <Field label="Name" name="type" required />}
-          <Field label="Description" name="description" value={entry.description} />
+          <Field label="Description" name="description" lines={2} value={entry.description} />
           <Field
             label="Actions, one on each line"
             name="actions"
