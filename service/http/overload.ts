@@ -22,8 +22,14 @@ export async function shedLoad(
         refuse(request, reply)
     },
   })
+  let sampledAt = performance.now()
   const timer = setInterval(() => {
-    badSamples = app.isUnderPressure() ? badSamples + 1 : 0
+    const lateMs = performance.now() - sampledAt - SAMPLE_MS
+    sampledAt = performance.now()
+    // The plugin reports an endless delay whenever one turn outlasts its sample, however far below the limit that is.
+    const isMeasured = Number.isFinite(app.memoryUsage().eventLoopDelay)
+    const isBehind = isMeasured ? app.isUnderPressure() : lateMs > maxDelayMs
+    badSamples = isBehind ? badSamples + 1 : 0
   }, SAMPLE_MS).unref()
   app.addHook('onClose', async () => clearInterval(timer))
 }

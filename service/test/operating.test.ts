@@ -61,15 +61,26 @@ test('a request that does not arrive in time is answered with 408', async () => 
   expect(await text(socket)).toMatch(/^HTTP\/1.1 408.*request_timeout/s)
 })
 
-test('an overloaded instance answers 503 with Retry-After, stays alive, and recovers', async () => {
+/** An instance in which each turn of the event loop takes 300 ms, until it is sent SIGUSR2 again. */
+async function hoggedInstance(GATEPOST_MAX_EVENT_LOOP_DELAY_MS) {
   const hog =
     'let t;process.on("SIGUSR2",()=>{t=t?void clearInterval(t):setInterval(()=>{for(const e=Date.now()+300;Date.now()<e;);},1)})'
   const { add } = await startCluster(1)
-  const a = await add(
-    { GATEPOST_MAX_EVENT_LOOP_DELAY_MS: '150' },
+  const instance = await add(
+    { GATEPOST_MAX_EVENT_LOOP_DELAY_MS, GATEPOST_MAX_STALENESS_MS: '60000' },
     { command: [process.execPath, `--import=data:text/javascript,${encodeURIComponent(hog)}`, MAIN] },
   )
-  a.child.kill('SIGUSR2')
+  instance.child.kill('SIGUSR2')
+  return instance
+}
+
+test('long turns that stay under the limit shed no checks', async () => {
+  const a = await hoggedInstance('20000')
+  for (let asked = 0; asked < 8; asked++) expect(await a.annReads()).toBe('allowed')
+})
+
+test('an overloaded instance answers 503 with Retry-After, stays alive, and recovers', async () => {
+  const a = await hoggedInstance('150')
   const refusal = async () => {
     const { status, body, headers } = await a.send('POST', '/v1/check', { checks: [{ role: 'everyone' }] })
     return [status, body.code, headers.get('retry-after')]
