@@ -53,6 +53,8 @@ export class Planner {
   *finish(): Steps<Plan> {
     const { draft } = this
     yield* validateNarrowedTypes(draft)
-    return { changes: yield* draft.changes(), isGlobalRole: (name) => draft.roles.get({ name }) !== undefined }
+    // Not the whole draft, which is large and would be kept for as long as the plan is.
+    const { roles } = draft
+    return { changes: yield* draft.changes(), isGlobalRole: (name) => roles.get({ name }) !== undefined }
   }
 }

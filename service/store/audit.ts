@@ -29,7 +29,8 @@ export interface AuditFilter {
 }
 
 export async function saveAudit(trx: Db, { revision, changes }: Revision, { actor, requestId }: Author): Promise<void> {
-  const writtenAt = new Date()
+  // As text once, and not once for each row.
+  const writtenAt = new Date().toISOString()
   function* rows(): Generator<Row<'gatepost_audit'>> {
     for (const [position, change] of changes.entries()) {
       yield {

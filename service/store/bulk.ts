@@ -24,8 +24,10 @@ export function* jsonChunks(items: Iterable<unknown>): Generator<string> {
 
 type Column<Table extends keyof Tables> = keyof Tables[Table] & string
 
-/** A column that is left out is null. */
-export type Row<Table extends keyof Tables> = Partial<Tables[Table]>
+/** A column that is left out is null. A time may be given as text. */
+export type Row<Table extends keyof Tables> = {
+  [Name in keyof Tables[Table]]?: Tables[Table][Name] extends Date ? Date | string : Tables[Table][Name]
+}
 
 /** Many rows travel as one JSON parameter, so no write meets the limit on parameters. */
 function recordset(table: keyof Tables, chunk: string): RawBuilder<unknown> {

@@ -1,7 +1,8 @@
 import { Readable } from 'node:stream'
 import * as z from 'zod'
+import type { PolicyIndex } from '../../../engine/index/policy-index.js'
 import { limits } from '../../../engine/limits.js'
-import { documentSchema, readDocument } from '../../../engine/policy/document.js'
+import { documentSchema, type PolicyDocument, readDocument } from '../../../engine/policy/document.js'
 import { closed, read, refuseInput } from '../../../engine/policy/reading.js'
 import { impactOf } from '../../../engine/review/impact.js'
 import { countRemovals } from '../../../engine/review/removals.js'
@@ -91,10 +92,11 @@ export const policyRoutes: Route[] = [
     isWrite: true,
     async handle(call) {
       if (call.request.body === undefined) refuseInput('invalid_request', ['body'], 'is required')
-      const document = await paced(readDocument(call.request.body))
-      // A large body is not kept while the write goes on.
+      // Neither a large body nor its document is kept while the write goes on.
+      const unplanned = [await paced(readDocument(call.request.body))]
       call.request.body = undefined
-      return report(call, { plan: (index) => planDocument(index, document, call.query), dryRun: call.query.dryRun })
+      const plan = (index: PolicyIndex) => planDocument(index, unplanned.pop() as PolicyDocument, call.query)
+      return report(call, { plan, dryRun: call.query.dryRun })
     },
   }),
   route({
