@@ -35,8 +35,12 @@ export function applyToSubject(subject: Subject | undefined, changes: readonly S
 
 function applyToList<T>(list: readonly T[], changes: readonly Transition<T>[], compare: Compare<T>): readonly T[] {
   if (changes.length === 0) return list
-  const removed = changes.flatMap(({ before, after }) => (after === null && before !== null ? [before] : []))
-  const added = changes.flatMap(({ after }) => (after === null ? [] : [after]))
+  const removed: T[] = []
+  const added: T[] = []
+  for (const { before, after } of changes) {
+    if (after !== null) added.push(after)
+    else if (before !== null) removed.push(before)
+  }
   return withAll(withoutAll(list, removed.sort(compare), compare), added.sort(compare), compare)
 }
 

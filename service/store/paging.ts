@@ -18,18 +18,23 @@ export function having(column: string, value: string | undefined): RawBuilder<bo
   return value === undefined ? sql`true` : sql`${sql.ref(column)} = ${value}`
 }
 
-/** Every page of a list, in turn. */
+/** Every page of a list, in turn. Postgres makes the next one while the caller works on this one. */
 export async function* allPages<T>(
   limit: number,
   readPage: (page: PageRequest) => Promise<T[]>,
   keyOf: (item: T) => string[],
 ): AsyncGenerator<T[]> {
-  for (let page: PageRequest = { limit }; ; ) {
-    const items = await readPage(page)
+  for (let next: Promise<T[]> | undefined = readPage({ limit }); next; ) {
+    const items: T[] = await next
     const last = items.at(-1)
     if (last === undefined) return
-    yield items
-    if (items.length < limit) return
-    page = { limit, after: keyOf(last) }
+    next = items.length < limit ? undefined : readPage({ limit, after: keyOf(last) })
+    const settled = next?.catch(() => undefined)
+    try {
+      yield items
+    } finally {
+      // A caller that stops early ends its transaction, which no read may outlive.
+      await settled
+    }
   }
 }

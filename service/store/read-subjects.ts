@@ -31,39 +31,65 @@ export interface SubjectFilter {
 }
 
 const OF_SUBJECT = sql`entry.subject_type = subject.type and entry.subject_id = subject.id`
-const EXPIRY = sql`(extract(epoch from entry.expires_at) * 1000)::bigint`
-const ASSIGNMENT = sql`json_strip_nulls(json_build_object(
-  'role', (select name from gatepost_roles where key = entry.role_key), 'tenant', entry.tenant,
-  'resource', case when entry.resource_id is not null
-    then json_build_object('type', entry.resource_type, 'id', entry.resource_id) end,
-  'expiresAt', ${EXPIRY}))`
-const PERSONAL_DENY = sql`json_strip_nulls(json_build_object(
-  'permission', entry.permission, 'tenant', entry.tenant, 'expiresAt', ${EXPIRY}))`
-
 /** Postgres spells a time by the session's zone, so an expiry travels as a number. */
-function withExpiryText<T extends Assignment | PersonalDeny>(entry: T): T {
-  return entry.expiresAt === undefined ? entry : { ...entry, expiresAt: formatTime(Number(entry.expiresAt)) }
+const EXPIRY = sql`(extract(epoch from entry.expires_at) * 1000)::bigint::text`
+
+// An entry travels as an array of texts, which Postgres makes in half the time that a JSON object takes.
+type Cells = [name: string, tenant: Cell, expiry: Cell, resourceType?: Cell, resourceId?: Cell]
+type Cell = string | null
+const DENY_CELLS = sql`array[entry.permission, entry.tenant, ${EXPIRY}]`
+const assignmentCells = (role: RawBuilder<unknown>) =>
+  sql`array[${role}, entry.tenant, ${EXPIRY}, entry.resource_type, entry.resource_id]`
+
+function toAssignment(role: string, [, tenant, expiry, type, id]: Cells): Assignment {
+  return {
+    role,
+    ...(tenant !== null && { tenant }),
+    ...(typeof id === 'string' && { resource: { type: type as string, id } }),
+    ...(expiry !== null && { expiresAt: formatTime(Number(expiry)) }),
+  }
 }
 
+function toDeny([permission, tenant, expiry]: Cells): PersonalDeny {
+  return {
+    permission,
+    ...(tenant !== null && { tenant }),
+    ...(expiry !== null && { expiresAt: formatTime(Number(expiry)) }),
+  }
+}
+
+/** Looks each name up once, and not once for each assignment. */
+async function readRoleNames(db: Db, keys: readonly string[]): Promise<Map<string, string>> {
+  if (keys.length === 0) return new Map()
+  const { rows } = await sql<{ key: string; name: string }>`
+    select key, name from gatepost_roles where key = any(${[...new Set(keys)]}::uuid[])`.execute(db)
+  return new Map(rows.map(({ key, name }) => [key, name]))
+}
+
+/** Call it within a snapshot. */
 export async function readSubjects(db: Db, page: PageRequest, filter: SubjectFilter = {}): Promise<NamedSubject[]> {
   const visible = filter.confined ? sql`entry.tenant = ${filter.tenant}` : sql`true`
   const prefix = filter.prefix === undefined ? sql`true` : sql`starts_with(id, ${filter.prefix})`
-  const { rows } = await sql<NamedRecord & { roles: Assignment[] | null; denies: PersonalDeny[] | null }>`
+  const { rows } = await sql<NamedRecord & { roles: Cells[] | null; denies: Cells[] | null }>`
     select type, id, ${filter.confined ? sql`'{}'::jsonb` : sql`properties`} as properties,
-      (select json_agg(${ASSIGNMENT}) from gatepost_assignments entry where ${OF_SUBJECT} and ${visible}) as roles,
-      (select json_agg(${PERSONAL_DENY}) from gatepost_subject_denies entry where ${OF_SUBJECT} and ${visible}) as denies
+      (select json_agg(${assignmentCells(sql`entry.role_key::text`)})
+        from gatepost_assignments entry where ${OF_SUBJECT} and ${visible}) as roles,
+      (select json_agg(${DENY_CELLS}) from gatepost_subject_denies entry where ${OF_SUBJECT} and ${visible}) as denies
     from (
       select * from gatepost_subjects subject
       where ${after(['type', 'id'], page)} and ${having('type', filter.type)} and ${having('id', filter.id)}
         and ${prefix} and ${membership(filter, visible)}
       order by type, id limit ${page.limit}
     ) subject order by type, id`.execute(db)
+  const keys: string[] = []
+  for (const { roles } of rows) for (const [key] of roles ?? []) keys.push(key)
+  const names = await readRoleNames(db, keys)
   return rows.map(({ type, id, properties, roles, denies }) => ({
     type,
     id,
     properties,
-    roles: (roles ?? []).map(withExpiryText).sort(compareAssignments),
-    denies: (denies ?? []).map(withExpiryText).sort(comparePersonalDenies),
+    roles: (roles ?? []).map((cells) => toAssignment(names.get(cells[0]) as string, cells)).sort(compareAssignments),
+    denies: (denies ?? []).map(toDeny).sort(comparePersonalDenies),
   }))
 }
 
@@ -120,12 +146,15 @@ export function readRecords(db: Db, page: PageRequest, filter: Partial<Ref> = {}
  * this machine's clock and by the database's.
  */
 export async function readExpired(db: Db, graceMs: number, limit: number): Promise<Operation[]> {
-  const expired = (table: string, op: string, entry: RawBuilder<unknown>) => sql`(
-    select ${sql.lit(op)} as op, json_build_object('type', subject_type, 'id', subject_id) as subject, ${entry} as entry
+  const expired = (table: string, op: string, cells: RawBuilder<unknown>) => sql`(
+    select ${sql.lit(op)} as op, subject_type as type, subject_id as id, to_json(${cells}) as cells
     from ${sql.table(table)} entry
     where expires_at < least(now(), to_timestamp(${Date.now() / 1000})) - ${graceMs} * interval '1 millisecond' limit ${limit})`
-  const { rows } = await sql<{ op: string; subject: Ref; entry: Assignment | PersonalDeny }>`
-    ${expired('gatepost_assignments', 'revoke', ASSIGNMENT)} union all
-    ${expired('gatepost_subject_denies', 'restore', PERSONAL_DENY)}`.execute(db)
-  return rows.map(({ op, subject, entry }) => ({ op, subject, ...entry }) as Operation)
+  const role = sql`(select name from gatepost_roles where key = entry.role_key)`
+  const { rows } = await sql<Ref & { op: 'revoke' | 'restore'; cells: Cells }>`
+    ${expired('gatepost_assignments', 'revoke', assignmentCells(role))} union all
+    ${expired('gatepost_subject_denies', 'restore', DENY_CELLS)}`.execute(db)
+  return rows.map(({ op, cells, ...subject }) =>
+    op === 'revoke' ? { op, subject, ...toAssignment(cells[0], cells) } : { op, subject, ...toDeny(cells) },
+  )
 }
