@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { request } from 'undici'
 import { tokenOf } from '../../service/test/support/api.js'
-import { compare, latencyOf } from '../support/load.js'
+import { compare, latencyOf, type Target } from '../support/load.js'
 import { peakMegabytes, residentMegabytes } from '../support/machine.js'
 import { type Finding, median, seconds, timed, whole } from '../support/report.js'
 import { checkTarget, type Service, type Stage } from '../support/stage.js'
@@ -30,6 +30,15 @@ async function transfer(service: Service, method: 'GET' | 'PUT', body?: Buffer):
   await answer.body.arrayBuffer()
 }
 
+/** How long some work takes, and how long checks wait meanwhile. */
+async function besideChecks(probes: Target, work: () => Promise<unknown>) {
+  let ms = 0
+  const { p99, longest } = await latencyOf(probes, PROBES_PER_SECOND, async () => {
+    ms = await timed(work)
+  })
+  return { result: seconds(ms), detail: `Checks meanwhile: p99 ${whole(p99)} ms, longest ${whole(longest)} ms` }
+}
+
 /** From 100,000 subjects to 1,000,000. */
 export async function* scale(stage: Stage): AsyncGenerator<Finding> {
   const [smallStore, largeStore] = [await stage.database(), await stage.database()]
@@ -44,17 +53,10 @@ export async function* scale(stage: Stage): AsyncGenerator<Finding> {
     ['Applying 1,000,000 subjects in one request', () => transfer(writer, 'PUT', policy)],
     ['Exporting them', () => transfer(writer, 'GET')],
   ] as const) {
-    let ms = 0
-    const waits = await latencyOf(probes, PROBES_PER_SECOND, async () => {
-      ms = await timed(work)
-    })
+    const { result, detail } = await besideChecks(probes, work)
     await sleep(5000)
     const memory = `${whole(peakMegabytes(writer.child.pid as number))} MB at the peak, ${whole(memoryOf(writer))} MB after`
-    yield {
-      measure,
-      result: seconds(ms),
-      detail: `Checks meanwhile: p99 ${whole(waits.p99)} ms, longest ${whole(waits.longest)} ms; ${memory}`,
-    }
+    yield { measure, result, detail: `${detail}; ${memory}` }
   }
   await writer.kill('SIGTERM')
 
@@ -80,13 +82,6 @@ export async function* scale(stage: Stage): AsyncGenerator<Finding> {
     detail: `After load; ${whole(atStart)} MB at the start. With 100,000: ${whole(memoryOf(small))} MB`,
   }
 
-  const changes = [{ op: 'putRole', name: 'base', value: { permissions: ['*:read'] } }]
-  yield {
-    measure: 'The impact of an edit to a role that 1,000,000 subjects hold',
-    result: seconds(await timed(() => large.ok('POST', '/v1/changes?dryRun=true', { changes }))),
-    detail: 'It grants one action on each of the 20 types',
-  }
-
   const edits = 50
   const waits = await latencyOf(target, PROBES_PER_SECOND * 4, async () => {
     for (let n = 0; n < edits; n++)
@@ -97,4 +92,8 @@ export async function* scale(stage: Stage): AsyncGenerator<Finding> {
     result: `No check waits over ${waits.longest.toFixed(0)} ms`,
     detail: `p99 ${waits.p99.toFixed(1)} ms, over ${edits} edits`,
   }
+
+  const changes = [{ op: 'putRole', name: 'base', value: { permissions: ['*:read'] } }]
+  const impact = await besideChecks(target, () => large.ok('POST', '/v1/changes?dryRun=true', { changes }))
+  yield { measure: 'The impact of granting that role an action on each type', ...impact }
 }
