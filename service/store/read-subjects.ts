@@ -41,32 +41,27 @@ const DENY_CELLS = sql`array[entry.permission, entry.tenant, ${EXPIRY}]`
 const assignmentCells = (role: RawBuilder<unknown>) =>
   sql`array[${role}, entry.tenant, ${EXPIRY}, entry.resource_type, entry.resource_id]`
 
-function toAssignment(role: string, [, tenant, expiry, type, id]: Cells): Assignment {
+/** Where and until when an entry holds. A deny has no cells for a resource. */
+function limitsOf([, tenant, expiry, type, id]: Cells): Omit<Assignment, 'role'> {
   return {
-    role,
     ...(tenant !== null && { tenant }),
     ...(typeof id === 'string' && { resource: { type: type as string, id } }),
     ...(expiry !== null && { expiresAt: formatTime(Number(expiry)) }),
   }
 }
 
-function toDeny([permission, tenant, expiry]: Cells): PersonalDeny {
-  return {
-    permission,
-    ...(tenant !== null && { tenant }),
-    ...(expiry !== null && { expiresAt: formatTime(Number(expiry)) }),
-  }
-}
+const toAssignment = (role: string, cells: Cells): Assignment => ({ role, ...limitsOf(cells) })
+const toDeny = (cells: Cells): PersonalDeny => ({ permission: cells[0], ...limitsOf(cells) })
 
 /** Looks each name up once, and not once for each assignment. */
-async function readRoleNames(db: Db, keys: readonly string[]): Promise<Map<string, string>> {
-  if (keys.length === 0) return new Map()
+async function readRoleNames(db: Db, keys: ReadonlySet<string>): Promise<Map<string, string>> {
+  if (keys.size === 0) return new Map()
   const { rows } = await sql<{ key: string; name: string }>`
-    select key, name from gatepost_roles where key = any(${[...new Set(keys)]}::uuid[])`.execute(db)
+    select key, name from gatepost_roles where key = any(${[...keys]}::uuid[])`.execute(db)
   return new Map(rows.map(({ key, name }) => [key, name]))
 }
 
-/** Call it within a snapshot. */
+/** Call it within a snapshot: a second statement reads the names of the roles. */
 export async function readSubjects(db: Db, page: PageRequest, filter: SubjectFilter = {}): Promise<NamedSubject[]> {
   const visible = filter.confined ? sql`entry.tenant = ${filter.tenant}` : sql`true`
   const prefix = filter.prefix === undefined ? sql`true` : sql`starts_with(id, ${filter.prefix})`
@@ -81,8 +76,8 @@ export async function readSubjects(db: Db, page: PageRequest, filter: SubjectFil
         and ${prefix} and ${membership(filter, visible)}
       order by type, id limit ${page.limit}
     ) subject order by type, id`.execute(db)
-  const keys: string[] = []
-  for (const { roles } of rows) for (const [key] of roles ?? []) keys.push(key)
+  const keys = new Set<string>()
+  for (const { roles } of rows) for (const [key] of roles ?? []) keys.add(key)
   const names = await readRoleNames(db, keys)
   return rows.map(({ type, id, properties, roles, denies }) => ({
     type,
@@ -150,6 +145,7 @@ export async function readExpired(db: Db, graceMs: number, limit: number): Promi
     select ${sql.lit(op)} as op, subject_type as type, subject_id as id, to_json(${cells}) as cells
     from ${sql.table(table)} entry
     where expires_at < least(now(), to_timestamp(${Date.now() / 1000})) - ${graceMs} * interval '1 millisecond' limit ${limit})`
+  // This runs outside a snapshot too, so the name is read in the same statement.
   const role = sql`(select name from gatepost_roles where key = entry.role_key)`
   const { rows } = await sql<Ref & { op: 'revoke' | 'restore'; cells: Cells }>`
     ${expired('gatepost_assignments', 'revoke', assignmentCells(role))} union all
