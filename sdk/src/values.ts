@@ -1,8 +1,6 @@
-import type { SentSubject } from '../../engine/decisions/actor.js'
 import type { Properties } from '../../engine/json.js'
 import { limits } from '../../engine/limits.js'
 import { idText, isStorable } from '../../engine/text.js'
-import type { Circumstances } from './types.js'
 
 // An app's values, as the engine sees them. A view reads a row's fields through here and the client sends them through
 // here, which is why a row gets the same answer locally and over HTTP.
@@ -63,32 +61,6 @@ export function idOf(value: unknown, name: string): string {
     throw new Malformed(`${name}: must be well-formed text of at most ${limits.idLength} characters`)
   }
   return text
-}
-
-export interface SentCircumstances {
-  readonly subject?: SentSubject | undefined
-  readonly tenant?: string | undefined
-  readonly context?: Properties | undefined
-}
-
-export function circumstancesOf({ subject, tenant, context }: Circumstances): SentCircumstances {
-  return {
-    subject: subject === undefined || subject === null ? undefined : subjectOf(subject),
-    tenant: tenant === undefined || tenant === null ? undefined : idOf(tenant, 'tenant'),
-    context: context === undefined ? undefined : propertiesOf(context, 'context'),
-  }
-}
-
-function subjectOf(subject: NonNullable<Circumstances['subject']>): SentSubject {
-  if (typeof subject !== 'object') return { id: idOf(subject, 'subject') }
-  const { id, type, roles, properties } = subject
-  if (roles !== undefined && !Array.isArray(roles)) throw new Malformed('subject.roles: must be a list')
-  return {
-    id: idOf(id, 'subject.id'),
-    type: type === undefined ? undefined : idOf(type, 'subject.type'),
-    roles: roles?.map((role, place) => idOf(role, `subject.roles[${place}]`)),
-    properties: properties === undefined ? undefined : propertiesOf(properties, 'subject.properties'),
-  }
 }
 
 function rawField(source: object, key: string): unknown {

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import { DEFAULT_SUBJECT_TYPE } from '../../../engine/policy/model.js'
 import { keyOf } from '../../../engine/text.js'
-import type { SentCircumstances } from '../values.js'
+import type { SentCircumstances } from '../circumstances.js'
 import type { CompiledView } from '../view/rules.js'
 import type { Connection } from './connection.js'
 import type { LiveCacheOptions } from './options.js'

@@ -1,6 +1,6 @@
 import type { ViewData } from '../../../engine/views/data.js'
+import type { SentCircumstances } from '../circumstances.js'
 import { UnavailableError } from '../errors.js'
-import type { SentCircumstances } from '../values.js'
 import { type DecisionListener, LocalView } from '../view/local-view.js'
 import { CompiledView } from '../view/rules.js'
 import type { Connection } from './connection.js'

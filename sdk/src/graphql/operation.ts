@@ -1,7 +1,7 @@
 import { GraphQLError, type GraphQLResolveInfo } from 'graphql'
+import type { SentCircumstances } from '../circumstances.js'
 import { FAILURE_TEXTS, type Failure, type GuardCore, type Refusal } from '../guards/core.js'
 import type { Requirement } from '../guards/requirements.js'
-import type { SentCircumstances } from '../values.js'
 import type { LocalView } from '../view/local-view.js'
 import type { Loose } from './demands.js'
 

@@ -1,8 +1,8 @@
+import type { SentCircumstances } from '../circumstances.js'
 import { type Client, readCircumstances } from '../client/client.js'
 import type { Freshness } from '../client/views.js'
 import { GatepostError, RequestError, UnauthenticatedError } from '../errors.js'
 import type { Circumstances, Decision, Id, Subject } from '../types.js'
-import type { SentCircumstances } from '../values.js'
 import { invalid, type LocalView } from '../view/local-view.js'
 import type { Requirement } from './requirements.js'
 

@@ -1,5 +1,5 @@
+import type { SentCircumstances } from '../circumstances.js'
 import { pause } from '../client/waiting.js'
-import type { SentCircumstances } from '../values.js'
 import type { LocalView } from '../view/local-view.js'
 import type { GuardCore } from './core.js'
 
