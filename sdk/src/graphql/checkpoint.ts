@@ -5,10 +5,10 @@ import { idOf, Malformed } from '../values.js'
 import { invalid } from '../view/local-view.js'
 import { type CompositeType, isRowOf } from './declarations.js'
 import type { Demand, FieldCall } from './demands.js'
-import { errorOf, Operation, type Path, Scope } from './operation.js'
+import { Execution, errorOf, type Path, Scope } from './execution.js'
 
 /** A demand on the fields of one type. */
-export class Check {
+export class Hurdle {
   readonly demand: Demand
   /** The permission, if the parent object is its row. */
   readonly onParent: string | undefined
@@ -23,11 +23,11 @@ export class Check {
     return this.demand.tenantOf !== undefined || this.demand.rowsOf !== undefined
   }
 
-  /** For a check that reads no arguments. */
-  failureAt(operation: Operation, parent: object, path: Path): Failure | undefined {
+  /** For a hurdle that reads no arguments. */
+  failureAt(execution: Execution, parent: object, path: Path): Failure | undefined {
     return this.failureIn(
-      operation.scopeAt(path.prev),
-      this.onParent === undefined ? undefined : operation.rowAt(path, parent),
+      execution.scopeAt(path.prev),
+      this.onParent === undefined ? undefined : execution.rowAt(path, parent),
     )
   }
 
@@ -46,8 +46,8 @@ function refusedAs(reason: string, required: string): Failure {
   return { status: 403, refusal: { ...invalid(reason), status: 403, required } }
 }
 
-/** What loaders gave, by check. With it, asking again does not load again. */
-export type LoadedRows = Map<Check, unknown>
+/** What loaders gave, by hurdle. With it, asking again does not load again. */
+export type LoadedRows = Map<Hurdle, unknown>
 
 const rowsByInfo = new WeakMap<GraphQLResolveInfo, unknown>()
 
@@ -59,14 +59,14 @@ export function resourceOf<Row = object>(info: GraphQLResolveInfo): Row {
 
 /** All that one field requires. */
 export class Checkpoint {
-  readonly #plain: readonly Check[]
-  readonly #onArguments: readonly Check[]
+  readonly #plain: readonly Hurdle[]
+  readonly #onArguments: readonly Hurdle[]
   /** The object that last passed. Its fields are resolved in a row, so those that share a checkpoint are judged once. */
   passedAt: Path | null = null
 
-  constructor(checks: readonly Check[]) {
-    this.#plain = checks.filter((check) => !check.readsArguments)
-    this.#onArguments = checks.filter((check) => check.readsArguments)
+  constructor(hurdles: readonly Hurdle[]) {
+    this.#plain = hurdles.filter((hurdle) => !hurdle.readsArguments)
+    this.#onArguments = hurdles.filter((hurdle) => hurdle.readsArguments)
   }
 
   /** Undefined if the field may be resolved. It is a promise only if arguments name a tenant or a row. */
@@ -77,47 +77,47 @@ export class Checkpoint {
     info: GraphQLResolveInfo,
     loaded?: LoadedRows,
   ): Failure | undefined | Promise<Failure | undefined> {
-    const operation = Operation.in(context)
-    if (!operation) return refusedAs('the context was not made by createContext', 'a context')
-    for (const check of this.#plain) {
-      const failure = check.failureAt(operation, parent, info.path)
+    const execution = Execution.in(context)
+    if (!execution) return refusedAs('the context was not made by createContext', 'a context')
+    for (const hurdle of this.#plain) {
+      const failure = hurdle.failureAt(execution, parent, info.path)
       if (failure) return failure
     }
-    if (this.#onArguments.length > 0) return this.#judgeArguments(operation, [parent, args, context, info], loaded)
+    if (this.#onArguments.length > 0) return this.#judgeArguments(execution, [parent, args, context, info], loaded)
     this.passedAt = info.path.prev ?? null
     return undefined
   }
 
   async #judgeArguments(
-    operation: Operation,
+    execution: Execution,
     call: FieldCall,
     loaded: LoadedRows = new Map(),
   ): Promise<Failure | undefined> {
     const [parent, , , info] = call
     const named: Scope[] = []
-    for (const check of this.#onArguments) {
-      const { requirement, tenantOf, rowsOf } = check.demand
+    for (const hurdle of this.#onArguments) {
+      const { requirement, tenantOf, rowsOf } = hurdle.demand
       const scope = tenantOf
-        ? await scopeNamed(operation, await tenantOf(...call), requirement.text)
-        : operation.scopeAt(info.path.prev)
+        ? await scopeNamed(execution, await tenantOf(...call), requirement.text)
+        : execution.scopeAt(info.path.prev)
       if ('status' in scope) return scope
       if (tenantOf) named.push(scope)
-      if (rowsOf && !loaded.has(check)) loaded.set(check, await rowsOf(...call))
-      const rows = rowsOf ? [loaded.get(check)].flat() : [check.onParent && operation.rowAt(info.path, parent)]
+      if (rowsOf && !loaded.has(hurdle)) loaded.set(hurdle, await rowsOf(...call))
+      const rows = rowsOf ? [loaded.get(hurdle)].flat() : [hurdle.onParent && execution.rowAt(info.path, parent)]
       if (rows.length === 0) return refusedAs('no row was named', requirement.text)
       for (const row of rows) {
         const failure =
           rowsOf && (row === undefined || row === null)
             ? ({ status: 404 } as const)
-            : check.failureIn(scope, row as object | undefined)
+            : hurdle.failureIn(scope, row as object | undefined)
         if (failure) return failure
       }
       if (rowsOf) rowsByInfo.set(info, rows.length === 1 ? rows[0] : rows)
     }
     // What the field gives is of the tenant that it named, and so is judged there.
-    if (named.length > 0 && (operation.elsewhere || named.some((scope) => scope !== operation.home))) {
-      operation.elsewhere ??= new WeakMap()
-      operation.elsewhere.set(info.path, joined(named))
+    if (named.length > 0 && (execution.elsewhere || named.some((scope) => scope !== execution.home))) {
+      execution.elsewhere ??= new WeakMap()
+      execution.elsewhere.set(info.path, joined(named))
     }
     return undefined
   }
@@ -127,27 +127,27 @@ function joined(scopes: readonly Scope[]): Scope {
   return new Scope([...new Set(scopes.flatMap(({ views }) => views))])
 }
 
-async function scopeNamed(operation: Operation, tenant: unknown, required: string): Promise<Scope | Failure> {
+async function scopeNamed(execution: Execution, tenant: unknown, required: string): Promise<Scope | Failure> {
   try {
     return (
-      (await operation.scopeIn(idOf(tenant, 'tenant'))) ?? refusedAs('the operation names too many tenants', required)
+      (await execution.scopeIn(idOf(tenant, 'tenant'))) ?? refusedAs('the operation names too many tenants', required)
     )
   } catch (error) {
     return error instanceof Malformed
       ? refusedAs(error.message, required)
-      : operation.core.failureOf(error, operation.source, required)
+      : execution.core.failureOf(error, execution.source, required)
   }
 }
 
 /** The error for a failure, as `onUnauthorized` shapes it. */
 export function refusalError(failure: Failure, context: unknown, info: GraphQLResolveInfo): Error | Promise<Error> {
-  const operation = Operation.in(context)
-  if (!operation)
+  const execution = Execution.in(context)
+  if (!execution)
     return new GraphQLError('The context has no Gatepost view: spread createContext into it.', {
       extensions: { code: 'FORBIDDEN' },
     })
   const shaped =
-    'refusal' in failure ? operation.options.onUnauthorized?.(failure.refusal, { context, info }) : undefined
+    'refusal' in failure ? execution.options.onUnauthorized?.(failure.refusal, { context, info }) : undefined
   const choose = (error: unknown) => (error instanceof Error ? error : errorOf(failure))
   return shaped instanceof Promise ? shaped.then(choose) : choose(shaped)
 }

@@ -2,7 +2,7 @@ import { type GuardCore, outcomeOf } from '../guards/core.js'
 import { needsPermission } from '../guards/requirements.js'
 import type { AnyPolicy } from '../types.js'
 import type { View } from '../view/view.js'
-import { errorOf, Operation, type RefusalOptions } from './operation.js'
+import { Execution, errorOf, type RefusalOptions } from './execution.js'
 
 const HELPERS = [
   'can',
@@ -32,21 +32,21 @@ export async function contextFor(
   source: { user: unknown },
   options: RefusalOptions,
 ): Promise<GateContext> {
-  let operation: Operation
+  let execution: Execution
   try {
     const asked = await core.circumstancesOf(source)
-    operation = new Operation(core, source, asked, await core.fetchView(asked), options)
+    execution = new Execution(core, source, asked, await core.fetchView(asked), options)
   } catch (error) {
     throw errorOf(core.failureOf(error, source, 'a view'), true)
   }
   // Through the operation, since a subscription replaces its view.
   const helpers = HELPERS.map((name) => [
     name,
-    (...given: unknown[]) => Reflect.apply(operation.view[name], operation.view, given),
+    (...given: unknown[]) => Reflect.apply(execution.view[name], execution.view, given),
   ])
   const assert: View['assert'] = (permission, row) => {
-    const outcome = outcomeOf(operation.view, needsPermission(permission), row)
+    const outcome = outcomeOf(execution.view, needsPermission(permission), row)
     if (outcome.status !== 200) throw errorOf(outcome)
   }
-  return { ...Object.fromEntries(helpers), assert, user: source.user, access: operation.view, ...operation.carrier }
+  return { ...Object.fromEntries(helpers), assert, user: source.user, access: execution.view, ...execution.carrier }
 }

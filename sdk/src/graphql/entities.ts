@@ -2,9 +2,9 @@ import { type GraphQLResolveInfo, Kind, type SelectionSetNode } from 'graphql'
 import { isObject, sameJson } from '../../../engine/json.js'
 import type { Failure } from '../guards/core.js'
 import { propertiesOf, readField } from '../values.js'
-import { type Check, refusalError } from './checkpoint.js'
+import { type Hurdle, refusalError } from './checkpoint.js'
 import { type CompositeType, fieldSetsOf } from './declarations.js'
-import { Operation } from './operation.js'
+import { Execution } from './execution.js'
 import type { Resolver } from './resolvers.js'
 import type { Survey, TypeGuards } from './survey.js'
 
@@ -13,7 +13,7 @@ type Representation = Record<string, unknown>
 /** How the representations that name one type are handled. */
 interface EntityPlan {
   /** Those of the type itself, if it is an object type. */
-  readonly checks: readonly Check[]
+  readonly hurdles: readonly Hurdle[]
   readonly isClosed: boolean
   readonly keys: readonly SelectionSetNode[]
   readonly required: readonly SelectionSetNode[]
@@ -29,29 +29,29 @@ interface EntityPlan {
 export function guardEntities(
   { entities }: Survey,
   isClosed: (name: string) => boolean,
-  closed: Check,
+  closed: Hurdle,
   resolve: Resolver,
 ): Resolver {
   const plans = plansOf(entities, isClosed)
   return async (root, { representations }: { representations: Representation[] }, context, info) => {
-    const operation = Operation.in(context)
+    const execution = Execution.in(context)
     const deciding: unknown[] = []
-    if (operation) {
-      operation.entities ??= { rows: new WeakMap(), sent: new WeakSet() }
-      operation.entities.rows.set(info.path, deciding)
+    if (execution) {
+      execution.entities ??= { rows: new WeakMap(), sent: new WeakSet() }
+      execution.entities.rows.set(info.path, deciding)
     }
     const load = async (one: Representation) => {
-      for (const value of Object.values(one)) markSent(value, operation?.entities?.sent)
+      for (const value of Object.values(one)) markSent(value, execution?.entities?.sent)
       return ((await resolve(root, { representations: [one] }, context, info)) as unknown[])[0]
     }
 
     return representations.map(async (sent, place) => {
       const plan = plans.get(String(sent.__typename))
       if (!plan) return new TypeError('This type is not an entity.')
-      const checks = plan.isClosed ? [closed] : plan.checks
+      const hurdles = plan.isClosed ? [closed] : plan.hurdles
       const early = failureOf(
-        checks.filter(({ onParent }) => !onParent),
-        operation,
+        hurdles.filter(({ onParent }) => !onParent),
+        execution,
         undefined,
         info,
       )
@@ -73,8 +73,8 @@ export function guardEntities(
       if (!isObject(row) || !sameJson(readField(row, 'id'), readField(entity, 'id'))) return null
       deciding[place] = row
       const late = failureOf(
-        checks.filter(({ onParent }) => onParent),
-        operation,
+        hurdles.filter(({ onParent }) => onParent),
+        execution,
         row,
         info,
       )
@@ -84,14 +84,14 @@ export function guardEntities(
 }
 
 function failureOf(
-  checks: readonly Check[],
-  operation: Operation | undefined,
+  hurdles: readonly Hurdle[],
+  execution: Execution | undefined,
   row: object | undefined,
   { path }: GraphQLResolveInfo,
 ): Failure | undefined {
-  if (checks.length === 0) return undefined
-  if (!operation) return { status: 404 }
-  return checks.map((check) => check.failureIn(operation.scopeAt(path), row)).find(Boolean)
+  if (hurdles.length === 0) return undefined
+  if (!execution) return { status: 404 }
+  return hurdles.map((hurdle) => hurdle.failureIn(execution.scopeAt(path), row)).find(Boolean)
 }
 
 function markSent(value: unknown, sent: WeakSet<object> | undefined): void {
@@ -140,7 +140,7 @@ function plansOf(entities: readonly TypeGuards[], isClosed: (name: string) => bo
     ]) {
       const kinds = entities.filter(({ type }) => type === named || type.getInterfaces().includes(named as never))
       plans.set(named.name, {
-        checks: named === entity.type ? entity.ofType : [],
+        hurdles: named === entity.type ? entity.ofType : [],
         isClosed: kinds.some(({ type }) => isClosed(type.name)),
         keys: fieldSetsOf(named, 'key'),
         required: kinds.flatMap(({ type }) =>

@@ -1,11 +1,11 @@
 import { defaultFieldResolver, type GraphQLObjectType, type GraphQLSchema, isNonNullType } from 'graphql'
 import type { Requirement } from '../guards/requirements.js'
-import { Check, Checkpoint } from './checkpoint.js'
+import { Checkpoint, Hurdle } from './checkpoint.js'
 import { copySchema } from './copy-schema.js'
 import type { Field } from './declarations.js'
 import type { Loaders } from './demands.js'
 import { guardEntities } from './entities.js'
-import { Operation } from './operation.js'
+import { Execution } from './execution.js'
 import { endingInEvent, guardResolver, guardSubscriber } from './resolvers.js'
 import { surveySchema } from './survey.js'
 import { unwrap } from './wrappers.js'
@@ -34,15 +34,15 @@ export function protect(schema: GraphQLSchema, options: ProtectOptions = {}): Gr
     throw new TypeError('protect: "default" must be "allow" or "deny"')
   const survey = surveySchema(schema, options.loaders)
   const closed = new Set(options.default === 'deny' ? survey.unguarded : [])
-  const nobody = (type: GraphQLObjectType) => new Check({ requirement: NOBODY }, type, true)
+  const nobody = (type: GraphQLObjectType) => new Hurdle({ requirement: NOBODY }, type, true)
 
-  const made = new Map<Check | undefined, { checks: readonly Check[]; checkpoint: Checkpoint }>()
-  function checkpointOf(checks: readonly Check[]): Checkpoint {
-    const twin = made.get(checks.at(-1))
-    if (twin?.checks.length === checks.length && twin.checks.every((check) => checks.includes(check)))
+  const made = new Map<Hurdle | undefined, { hurdles: readonly Hurdle[]; checkpoint: Checkpoint }>()
+  function checkpointOf(hurdles: readonly Hurdle[]): Checkpoint {
+    const twin = made.get(hurdles.at(-1))
+    if (twin?.hurdles.length === hurdles.length && twin.hurdles.every((hurdle) => hurdles.includes(hurdle)))
       return twin.checkpoint
-    const checkpoint = new Checkpoint(checks)
-    made.set(checks.at(-1), { checks, checkpoint })
+    const checkpoint = new Checkpoint(hurdles)
+    made.set(hurdles.at(-1), { hurdles, checkpoint })
     return checkpoint
   }
 
@@ -52,10 +52,10 @@ export function protect(schema: GraphQLSchema, options: ProtectOptions = {}): Gr
     if (name === '_entities' && type === schema.getQueryType()) {
       return { resolve: guardEntities(survey, (entity) => closed.has(`_entities(${entity})`), nobody(type), resolve) }
     }
-    const checks = closed.has(`${type.name}.${name}`)
+    const hurdles = closed.has(`${type.name}.${name}`)
       ? [nobody(type)]
       : (survey.types.get(type.name)?.byField.get(name) ?? [])
-    const checkpoint = checks.length > 0 ? checkpointOf(checks) : undefined
+    const checkpoint = hurdles.length > 0 ? checkpointOf(hurdles) : undefined
     if (type === schema.getSubscriptionType()) {
       const subscribe = guardSubscriber(checkpoint, unwrap(field.subscribe).inner ?? defaultFieldResolver)
       return endingInEvent(subscribe, checkpoint ? guardResolver(checkpoint, resolve, false) : resolve)
@@ -64,7 +64,7 @@ export function protect(schema: GraphQLSchema, options: ProtectOptions = {}): Gr
     if (closed.has(`_entities(${type.name}).${name}`)) {
       const refuse = guardResolver(new Checkpoint([nobody(type)]), resolve, false)
       return {
-        resolve: (...call) => (Operation.in(call[2])?.isInEntity(call[3].path) === false ? resolve : refuse)(...call),
+        resolve: (...call) => (Execution.in(call[2])?.isInEntity(call[3].path) === false ? resolve : refuse)(...call),
       }
     }
     return checkpoint ? { resolve: guardResolver(checkpoint, resolve, isQuiet) } : {}

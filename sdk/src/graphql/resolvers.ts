@@ -3,14 +3,14 @@ import type { Failure } from '../guards/core.js'
 import { following, freshViews, guardStream, isAsyncIterable } from '../guards/streams.js'
 import { type Checkpoint, type LoadedRows, refusalError, refuse } from './checkpoint.js'
 import type { Loose } from './demands.js'
-import { Operation } from './operation.js'
+import { Execution } from './execution.js'
 
 export type Resolver = GraphQLFieldResolver<Loose, Loose>
 
 /** With `isQuiet`, a refusal is a null and no error. A failure of the service is an error all the same. */
 export function guardResolver(checkpoint: Checkpoint, resolve: Resolver, isQuiet: boolean): Resolver {
   const fail = (failure: Failure, context: unknown, info: GraphQLResolveInfo) =>
-    isQuiet && 'refusal' in failure && Operation.in(context) ? null : refuse(failure, context, info)
+    isQuiet && 'refusal' in failure && Execution.in(context) ? null : refuse(failure, context, info)
   return (parent, args, context, info) => {
     const failure =
       checkpoint.passedAt === info.path.prev ? undefined : checkpoint.failureOf(parent, args, context, info)
@@ -29,17 +29,17 @@ const OLDEST_VIEW_MS = 500
  */
 export function guardSubscriber(checkpoint: Checkpoint | undefined, subscribe: Resolver): Resolver {
   return async (parent, args, context, info) => {
-    const operation = Operation.in(context)
-    const views = operation && freshViews(operation.core, operation.asked)
+    const execution = Execution.in(context)
+    const views = execution && freshViews(execution.core, execution.asked)
     const loaded: LoadedRows = new Map()
-    if (operation) context.access = following(() => operation.view)
+    if (execution) context.access = following(() => execution.view)
 
     async function renew(): Promise<Failure | undefined> {
       try {
-        if (operation && views) operation.renew(await views())
+        if (execution && views) execution.renew(await views())
         return undefined
       } catch (error) {
-        return operation?.core.failureOf(error, operation.source, 'a view')
+        return execution?.core.failureOf(error, execution.source, 'a view')
       }
     }
 
@@ -49,9 +49,9 @@ export function guardSubscriber(checkpoint: Checkpoint | undefined, subscribe: R
       if (failure) throw new Ending(await refusalError(failure, context, info))
     }
 
-    await check(operation !== undefined && performance.now() - operation.viewedAt > OLDEST_VIEW_MS).catch(rethrowCause)
+    await check(execution !== undefined && performance.now() - execution.viewedAt > OLDEST_VIEW_MS).catch(rethrowCause)
     const source = await subscribe(parent, args, context, info)
-    return operation && isAsyncIterable(source) ? guardStream(source, () => check(true)) : source
+    return execution && isAsyncIterable(source) ? guardStream(source, () => check(true)) : source
   }
 }
 

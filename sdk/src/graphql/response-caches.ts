@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache'
 import { digestOf } from '../view/rules.js'
-import { Operation } from './operation.js'
+import { Execution } from './execution.js'
 
 // A response is cached under its view's `cacheKey`. One that another tenant's view had a say in is not cached at all.
 
@@ -15,8 +15,8 @@ export interface ApolloCacheOptions {
 
 /** Options for `@apollo/server-plugin-response-cache`. */
 export function apolloResponseCache(): ApolloCacheOptions {
-  const keyOf = async ({ contextValue }: ApolloRequest) => Operation.in(contextValue)?.view.cacheKey ?? null
-  const isCacheable = async ({ contextValue }: ApolloRequest) => Operation.in(contextValue)?.isCacheable === true
+  const keyOf = async ({ contextValue }: ApolloRequest) => Execution.in(contextValue)?.view.cacheKey ?? null
+  const isCacheable = async ({ contextValue }: ApolloRequest) => Execution.in(contextValue)?.isCacheable === true
   // The session alone is not enough: a response with the scope PUBLIC is shared between sessions.
   return {
     sessionId: keyOf,
@@ -59,10 +59,10 @@ export function yogaResponseCache<Context extends object>(
     return context
   }
 
-  async function operationOf(request: Request): Promise<Operation> {
-    const operation = Operation.in(await contextOf(request))
-    if (!operation) throw new TypeError('yogaResponseCache needs a context from createContext')
-    return operation
+  async function executionOf(request: Request): Promise<Execution> {
+    const execution = Execution.in(await contextOf(request))
+    if (!execution) throw new TypeError('yogaResponseCache needs a context from createContext')
+    return execution
   }
 
   return {
@@ -70,12 +70,12 @@ export function yogaResponseCache<Context extends object>(
     options: {
       // The plugin answers If-None-Match with 304 before it asks who is calling.
       enabled: (request) => !request.headers.has('if-none-match'),
-      session: async (request) => (await operationOf(request)).view.cacheKey,
+      session: async (request) => (await executionOf(request)).view.cacheKey,
       async buildResponseCacheKey({ request, documentString, variableValues, operationName, sessionId }) {
         const key = digestOf([sessionId, documentString, operationName, variableValues])
-        const operation = await operationOf(request)
+        const execution = await executionOf(request)
         const exclude = () => uncacheable.set(key, true)
-        if (operation.isCacheable) operation.onUncacheable.push(exclude)
+        if (execution.isCacheable) execution.onUncacheable.push(exclude)
         else exclude()
         return key
       },

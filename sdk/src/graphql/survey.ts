@@ -6,7 +6,7 @@ import {
   isUnionType,
   Kind,
 } from 'graphql'
-import { Check } from './checkpoint.js'
+import { Hurdle } from './checkpoint.js'
 import { type CompositeType, type Field, fieldSetsOf, isPublic, usesOf } from './declarations.js'
 import { type Demand, demandsOn, type Loaders } from './demands.js'
 import { unwrap } from './wrappers.js'
@@ -15,9 +15,9 @@ import { unwrap } from './wrappers.js'
 export interface TypeGuards {
   readonly type: GraphQLObjectType
   readonly isRoot: boolean
-  /** From the type and its interfaces. They are among the checks of every field. */
-  readonly ofType: readonly Check[]
-  readonly byField: ReadonlyMap<string, readonly Check[]>
+  /** From the type and its interfaces. They are among the hurdles of every field. */
+  readonly ofType: readonly Hurdle[]
+  readonly byField: ReadonlyMap<string, readonly Hurdle[]>
 }
 
 export interface Survey {
@@ -54,27 +54,27 @@ export function surveySchema(schema: GraphQLSchema, loaders: Loaders = {}): Surv
     if (!isObjectType(type) || isIntrospectionType(type)) continue
     const isRoot = roots.includes(type)
     const owners: CompositeType[] = [type, ...type.getInterfaces()]
-    // Fields that demand the same share a check, and so an answer.
-    const known = new Map<string, Check>()
-    const checksOf = (demands: readonly Demand[]) =>
+    // Fields that demand the same share a hurdle, and so an answer.
+    const known = new Map<string, Hurdle>()
+    const hurdlesOf = (demands: readonly Demand[]) =>
       demands.map((demand) => {
-        const check = new Check(demand, type, isRoot)
-        if (check.readsArguments) return check
-        return known.get(demand.requirement.text) ?? (known.set(demand.requirement.text, check) && check)
+        const hurdle = new Hurdle(demand, type, isRoot)
+        if (hurdle.readsArguments) return hurdle
+        return known.get(demand.requirement.text) ?? (known.set(demand.requirement.text, hurdle) && hurdle)
       })
     const declared = (place: string, element: CompositeType | Field) =>
-      attempt(place, () => checksOf(demandsOn(element, loaders)))
+      attempt(place, () => hurdlesOf(demandsOn(element, loaders)))
 
     const ofType = owners.flatMap((owner) => declared(owner.name, owner))
-    const byField = new Map<string, Check[]>()
+    const byField = new Map<string, Hurdle[]>()
     for (const { name, resolve, subscribe } of Object.values(type.getFields())) {
       if (type === roots[0] && FEDERATION_FIELDS.includes(name)) continue
       const place = `${type.name}.${name}`
       const versions = owners.flatMap((owner) => owner.getFields()[name] ?? [])
-      const wrapped = attempt(place, () => checksOf([...unwrap(resolve).demands, ...unwrap(subscribe).demands]))
-      const checks = [...new Set([...ofType, ...versions.flatMap((field) => declared(place, field)), ...wrapped])]
-      byField.set(name, checks)
-      if (checks.length > 0 || [...owners, ...versions].some(isPublic)) continue
+      const wrapped = attempt(place, () => hurdlesOf([...unwrap(resolve).demands, ...unwrap(subscribe).demands]))
+      const hurdles = [...new Set([...ofType, ...versions.flatMap((field) => declared(place, field)), ...wrapped])]
+      byField.set(name, hurdles)
+      if (hurdles.length > 0 || [...owners, ...versions].some(isPublic)) continue
       unconsidered.add(place)
       if (isRoot) unguarded.push(place)
     }

@@ -3,7 +3,7 @@ import { assertNotEmpty } from '../errors.js'
 import type { Awaitable } from '../guards/core.js'
 import { needsRole } from '../guards/requirements.js'
 import type { AnyPolicy, Id, Permission, RoleName } from '../types.js'
-import { Check, Checkpoint } from './checkpoint.js'
+import { Checkpoint, Hurdle } from './checkpoint.js'
 import { type Demand, type FieldCall, type Loose, permissionDemand } from './demands.js'
 import { endingInError, guardResolver, guardSubscriber, type Resolver } from './resolvers.js'
 
@@ -59,7 +59,7 @@ function wrap(own: readonly Demand[], resolver: unknown): Resolver {
       const { schema, parentType } = info
       const isSubscription = parentType === schema.getSubscriptionType()
       const isRoot = isSubscription || parentType === schema.getQueryType() || parentType === schema.getMutationType()
-      const checkpoint = new Checkpoint(demands.map((demand) => new Check(demand, parentType, isRoot)))
+      const checkpoint = new Checkpoint(demands.map((demand) => new Hurdle(demand, parentType, isRoot)))
       resolve = isSubscription
         ? endingInError(guardSubscriber(checkpoint, inner))
         : guardResolver(checkpoint, inner, false)
@@ -81,7 +81,7 @@ function guardOf<Options>(demandOf: (options: Options) => Demand, second: unknow
 export const wrappers = {
   requirePermission: (permission: string, second?: unknown, third?: unknown) =>
     guardOf<PermissionOptions>(
-      ({ anyRow, tenant, resource }) => permissionDemand(permission, anyRow, { tenantOf: tenant, rowsOf: resource }),
+      ({ anyRow, tenant: tenantOf, resource: rowsOf }) => permissionDemand(permission, anyRow, { tenantOf, rowsOf }),
       second,
       third,
     ),

@@ -94,26 +94,26 @@ export function httpGuard<P extends AnyPolicy, Hook extends object, Request exte
     return shared
   }
 
-  function guard<Row extends object>(requirement: Requirement, { resource }: RowOptions<Request, Row> = {}) {
+  function guard<Row extends object>(requirement: Requirement, { resource: loadRow }: RowOptions<Request, Row> = {}) {
     const rows = new WeakMap<object, Row>()
     const hook = toHook(async (request) => {
       const outcome = await core.authorize(
         request,
         requirement,
         () => view(request),
-        resource && (() => resource(request)),
+        loadRow && (() => loadRow(request)),
       )
       if (outcome.status !== 200) return outcome
       const passed: Guarded = {
         authorization: outcome.decision,
         access: outcome.view,
-        ...(resource && { resource: outcome.row }),
+        ...(loadRow && { resource: outcome.row }),
       }
       Object.assign(request, passed)
-      if (resource) rows.set(request, outcome.row as Row)
+      if (loadRow) rows.set(request, outcome.row as Row)
       return undefined
     })
-    described.set(hook, { requirement, loads: resource !== undefined, core })
+    described.set(hook, { requirement, loads: loadRow !== undefined, core })
     return Object.assign(hook, {
       resourceOf(request: Request): Row {
         const row = rows.get(request)

@@ -58,7 +58,7 @@ export function needsRole(...anyOf: readonly string[]): Requirement {
   return combine('any', parts)
 }
 
-/** Stops at the first part that settles it. When no part does, the decision is that of the last. */
+/** Stops at the first part that decides it. When no part does, the decision is that of the last. */
 export function combine(how: 'any' | 'all', parts: readonly Requirement[]): Requirement {
   assertNotEmpty(parts, how === 'any' ? 'A guard for any of several' : 'A guard for all of several')
   const [first, ...rest] = parts as [Requirement, ...Requirement[]]

@@ -128,7 +128,7 @@ export function createGuard<Context extends object>(gate: Client, options: Guard
   }
 
   function guard(requirement: Requirement, loading?: Loading) {
-    const resource = loading?.resource
+    const loadRow = loading?.resource
     async function middleware(call: Call<Context>): Promise<unknown> {
       const { ctx, input } = call
       const lease = new ViewLease(call)
@@ -137,11 +137,11 @@ export function createGuard<Context extends object>(gate: Client, options: Guard
           ctx,
           requirement,
           () => lease.view(core, ctx),
-          resource && (() => resource({ input, ctx })),
+          loadRow && (() => loadRow({ input, ctx })),
         )
         if (outcome.status !== 200) throw await toError(outcome, call)
         const { repeat, access } = repeater(call, requirement, outcome)
-        const added = { ...lease.context, access, ...(resource && { resource: outcome.row }) }
+        const added = { ...lease.context, access, ...(loadRow && { resource: outcome.row }) }
         return await proceed(call, added, async () => {
           const again = await repeat()
           if (again.status !== 200) throw await toError(again, call)
@@ -150,7 +150,7 @@ export function createGuard<Context extends object>(gate: Client, options: Guard
         lease.release()
       }
     }
-    if (!resource) rowless.set(middleware, requirement)
+    if (!loadRow) rowless.set(middleware, requirement)
     return Object.assign(middleware, { [GUARDS]: true })
   }
 

@@ -46,7 +46,7 @@ export interface RuleCall<Context> {
   readonly onAsked?: (stillStands: () => Promise<boolean>) => void
 }
 
-export type Verdict =
+export type Ruling =
   | { readonly passed: true; readonly ctx?: object | undefined }
   | {
       readonly passed: false
@@ -58,12 +58,12 @@ export type Verdict =
       readonly failure?: Failure | undefined
     }
 
-type Refused = Verdict & { passed: false }
-type Judge<Context> = (call: RuleCall<Context>) => Promise<Verdict>
+type Refused = Ruling & { passed: false }
+type Judge<Context> = (call: RuleCall<Context>) => Promise<Ruling>
 
 const JUDGE = Symbol.for('gatepost.trpc.judge')
-const PASSED: Verdict = { passed: true }
-const REFUSED: Verdict = { passed: false }
+const PASSED: Ruling = { passed: true }
+const REFUSED: Ruling = { passed: false }
 /** A rule that calls another's `resolve` sees only its result. These counts tell it that the other was broken. */
 const breakages = new WeakMap<object, number>()
 
@@ -71,13 +71,13 @@ export function isRule(value: unknown): value is Rule {
   return typeof value === 'object' && value !== null && JUDGE in value
 }
 
-export function judge<Context>(rule: Rule<Context> | boolean, call: RuleCall<Context>): Promise<Verdict> {
+export function judge<Context>(rule: Rule<Context> | boolean, call: RuleCall<Context>): Promise<Ruling> {
   if (typeof rule === 'boolean') return Promise.resolve(rule ? PASSED : REFUSED)
   return (rule as Rule<Context> & { [JUDGE]: Judge<Context> })[JUDGE](call)
 }
 
 export function ruleOf<Context>(name: string, decide: Judge<Context>): Rule<Context> {
-  async function safely(call: RuleCall<Context>): Promise<Verdict> {
+  async function safely(call: RuleCall<Context>): Promise<Ruling> {
     try {
       return await decide(call)
     } catch (thrown) {
@@ -90,15 +90,15 @@ export function ruleOf<Context>(name: string, decide: Judge<Context>): Rule<Cont
   ): Promise<RuleResult<Context>> {
     const outer = callsByOptions.get(options)
     const lease = outer?.lease ?? new ViewLease({ ctx: ctx as object })
-    const verdict = await safely({ ctx, type, path, input, rawInput, options, lease, onAsked: outer?.onAsked }).finally(
+    const ruling = await safely({ ctx, type, path, input, rawInput, options, lease, onAsked: outer?.onAsked }).finally(
       () => outer || lease.release(),
     )
-    if (verdict.passed)
-      return verdict.ctx && !('access' in verdict.ctx && Object.keys(verdict.ctx).length === 1)
-        ? { ctx: verdict.ctx }
+    if (ruling.passed)
+      return ruling.ctx && !('access' in ruling.ctx && Object.keys(ruling.ctx).length === 1)
+        ? { ctx: ruling.ctx }
         : true
-    if (verdict.isBroken) breakages.set(options, (breakages.get(options) ?? 0) + 1)
-    return verdict.error ?? (options.allowExternalErrors ? verdict.thrown : undefined) ?? false
+    if (ruling.isBroken) breakages.set(options, (breakages.get(options) ?? 0) + 1)
+    return ruling.error ?? (options.allowExternalErrors ? ruling.thrown : undefined) ?? false
   }
   return Object.assign({ name, resolve }, { [JUDGE]: safely })
 }
@@ -140,31 +140,31 @@ function logic<Context>(name: string, rules: Parts<Context>, decide: Judge<Conte
 /** Runs all at once, and passes if all do. */
 export function and<Context = Loose>(...rules: Parts<Context>): Rule<Context> {
   return logic('and', rules, async (call) => {
-    const verdicts = await Promise.all(rules.map((part) => judge(part, call)))
-    const refused = verdicts.filter((verdict) => !verdict.passed)
-    return refused.length > 0 ? worstOf(refused) : { passed: true, ctx: merged(verdicts) }
+    const rulings = await Promise.all(rules.map((part) => judge(part, call)))
+    const refused = rulings.filter((ruling) => !ruling.passed)
+    return refused.length > 0 ? worstOf(refused) : { passed: true, ctx: merged(rulings) }
   })
 }
 
 /** Runs all at once, and passes as the first of them that passes. */
 export function or<Context = Loose>(...rules: Parts<Context>): Rule<Context> {
   return logic('or', rules, async (call) => {
-    const verdicts = await Promise.all(rules.map((part) => judge(part, call)))
-    return verdicts.find(({ passed }) => passed) ?? worstOf(verdicts as Refused[])
+    const rulings = await Promise.all(rules.map((part) => judge(part, call)))
+    return rulings.find(({ passed }) => passed) ?? worstOf(rulings as Refused[])
   })
 }
 
 /** Runs in order until one fails. Each sees the context as those before it extended it. */
 export function chain<Context = Loose>(...rules: Parts<Context>): Rule<Context> {
   return logic('chain', rules, async (call) => {
-    const verdicts: Verdict[] = []
+    const rulings: Ruling[] = []
     for (const part of rules) {
-      const added = merged(verdicts)
-      const verdict = await judge(part, added ? { ...call, ctx: { ...call.ctx, ...added } } : call)
-      if (!verdict.passed) return verdict
-      verdicts.push(verdict)
+      const added = merged(rulings)
+      const ruling = await judge(part, added ? { ...call, ctx: { ...call.ctx, ...added } } : call)
+      if (!ruling.passed) return ruling
+      rulings.push(ruling)
     }
-    return { passed: true, ctx: merged(verdicts) }
+    return { passed: true, ctx: merged(rulings) }
   })
 }
 
@@ -173,9 +173,9 @@ export function race<Context = Loose>(...rules: Parts<Context>): Rule<Context> {
   return logic('race', rules, async (call) => {
     const refused: Refused[] = []
     for (const part of rules) {
-      const verdict = await judge(part, call)
-      if (verdict.passed) return verdict
-      refused.push(verdict)
+      const ruling = await judge(part, call)
+      if (ruling.passed) return ruling
+      refused.push(ruling)
     }
     return worstOf(refused)
   })
@@ -184,14 +184,14 @@ export function race<Context = Loose>(...rules: Parts<Context>): Rule<Context> {
 /** Passes if the rule says no. If the rule threw, or could not reach the service, this refuses too. */
 export function not<Context = Loose>(inner: Rule<Context> | boolean, error?: string | Error): Rule<Context> {
   return logic('not', [inner], async (call) => {
-    const verdict = await judge(inner, call)
-    if (verdict.passed) return { passed: false, error: typeof error === 'string' ? new Error(error) : error }
-    return verdict.isBroken ? verdict : PASSED
+    const ruling = await judge(inner, call)
+    if (ruling.passed) return { passed: false, error: typeof error === 'string' ? new Error(error) : error }
+    return ruling.isBroken ? ruling : PASSED
   })
 }
 
-function merged(verdicts: readonly Verdict[]): object | undefined {
-  const added = verdicts.flatMap((verdict) => (verdict.passed && verdict.ctx) || [])
+function merged(rulings: readonly Ruling[]): object | undefined {
+  const added = rulings.flatMap((ruling) => (ruling.passed && ruling.ctx) || [])
   return added.length > 0 ? Object.assign({}, ...added) : undefined
 }
 

@@ -1,6 +1,6 @@
 import { type AnyTRPCRouter, TRPCError, type TRPCMiddlewareFunction } from '@trpc/server'
 import { type Call, errorOf, GUARDS, proceed, ViewLease } from './calls.js'
-import { deny, isRule, judge, type ShieldOptions, type Verdict } from './rules.js'
+import { deny, isRule, judge, type Ruling, type ShieldOptions } from './rules.js'
 import { covers, type Entry, entriesOf, entryFor, type RuleTree } from './tree.js'
 
 // biome-ignore lint/suspicious/noExplicitAny: a shield fits a procedure with any metadata, and by default any context
@@ -22,7 +22,7 @@ export function shield<Context = Loose>(
     debug,
   }
 
-  function toError({ error, thrown, failure }: Verdict & { passed: false }): Error {
+  function toError({ error, thrown, failure }: Ruling & { passed: false }): Error {
     if (thrown && allowExternalErrors) return thrown
     if (failure && !('refusal' in failure)) return errorOf(failure)
     const cause = error ?? options.fallbackError
@@ -42,7 +42,7 @@ export function shield<Context = Loose>(
       const lease = new ViewLease(call)
       const asked: typeof answers = []
       try {
-        const verdict = await judge(rule, {
+        const ruling = await judge(rule, {
           ctx,
           type,
           path,
@@ -52,9 +52,9 @@ export function shield<Context = Loose>(
           lease,
           onAsked: (answer) => asked.push(answer),
         })
-        if (!verdict.passed) throw toError(verdict)
+        if (!ruling.passed) throw toError(ruling)
         answers = asked
-        return await then({ ...verdict.ctx, ...lease.context })
+        return await then({ ...ruling.ctx, ...lease.context })
       } finally {
         lease.release()
       }

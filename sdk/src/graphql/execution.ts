@@ -40,10 +40,10 @@ export interface RefusalOptions {
 /** Each tenant that an argument names costs a request to the service. */
 const MOST_OTHER_TENANTS = 25
 
-const OPERATION: unique symbol = Symbol.for('gatepost.graphql.operation')
+const EXECUTION: unique symbol = Symbol.for('gatepost.graphql.execution')
 
 /** What the guards know of one GraphQL operation. It travels in the context, under a symbol that survives copying. */
-export class Operation {
+export class Execution {
   readonly core: GuardCore<unknown>
   readonly source: unknown
   readonly asked: SentCircumstances
@@ -73,12 +73,12 @@ export class Operation {
     this.home = new Scope([view])
   }
 
-  static in(context: unknown): Operation | undefined {
-    return (context as { [OPERATION]?: Operation } | null | undefined)?.[OPERATION]
+  static in(context: unknown): Execution | undefined {
+    return (context as { [EXECUTION]?: Execution } | null | undefined)?.[EXECUTION]
   }
 
   get carrier(): object {
-    return { [OPERATION]: this }
+    return { [EXECUTION]: this }
   }
 
   get view(): LocalView {
