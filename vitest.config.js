@@ -6,7 +6,7 @@ const project = (name, include, timeout) => ({
   resolve: { alias: { graphql: createRequire(import.meta.url).resolve('graphql') } },
   test: {
     name,
-    include: [include],
+    include: [include].flat(),
     globalSetup: ['service/test/support/global-setup.ts'],
     // Generous, since no test measures time: these only end a test that hangs.
     testTimeout: timeout,
@@ -19,7 +19,7 @@ export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
-      project('main', '{engine,service,sdk}/test/**/*.test.ts', 120_000),
+      project('main', ['{engine,service,sdk}/test/**/*.test.ts', 'test/*.test.ts'], 120_000),
       // These need the npm registry, and Chromium.
       project('ship', 'test/ship/*.test.ts', 600_000),
       project('browser', 'test/browser/*.test.ts', 120_000),

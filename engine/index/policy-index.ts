@@ -1,7 +1,7 @@
 import type { Properties } from '../json.js'
+import type { Change, SubjectChange } from '../policy/change.js'
 import type { Subject } from '../policy/model.js'
 import type { Steps } from '../steps.js'
-import type { Change, SubjectChange } from '../writes/change.js'
 import {
   type CompiledDeny,
   type CompiledType,

@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache'
 import { isEmpty } from '../json.js'
+import type { SubjectChange, Transition } from '../policy/change.js'
 import {
   type Assignment,
   compareAssignments,
@@ -10,7 +11,6 @@ import {
 } from '../policy/model.js'
 import { type Compare, withAll, withoutAll } from '../policy/sorted.js'
 import { keyOf } from '../text.js'
-import type { SubjectChange, Transition } from '../writes/change.js'
 
 /** A subject after some changes to it, or null if they remove it. */
 export function applyToSubject(subject: Subject | undefined, changes: readonly SubjectChange[]): Subject | null {

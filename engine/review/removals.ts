@@ -1,7 +1,7 @@
 import { sameJson } from '../json.js'
+import type { Change } from '../policy/change.js'
 import type { Steps } from '../steps.js'
 import { expiryOf } from '../time.js'
-import type { Change } from '../writes/change.js'
 
 /** How many entries a write removes, or takes a part of. */
 export function* countRemovals(changes: readonly Change[]): Steps<number> {

@@ -1,8 +1,8 @@
 import type { Condition } from '../conditions/tree.js'
 import { type Actor, resolveActor } from '../decisions/actor.js'
 import { PolicyIndex } from '../index/policy-index.js'
+import { type Change, diffSubject } from '../policy/change.js'
 import { finish } from '../steps.js'
-import { type Change, diffSubject } from '../writes/change.js'
 import type { ViewRules } from './data.js'
 
 /** The actor that a view is about, in an index that holds just the view's rules. */

@@ -1,6 +1,7 @@
 import type { PolicyIndex } from '../index/policy-index.js'
 import { type Edits, edited, RefMap } from '../index/ref-map.js'
 import { type Properties, sameJson } from '../json.js'
+import { type Change, diffSubject, type Transition } from '../policy/change.js'
 import {
   type Deny,
   EMPTY_ROLE,
@@ -14,7 +15,6 @@ import {
 import type { Path } from '../problems.js'
 import type { Steps } from '../steps.js'
 import { keyOf } from '../text.js'
-import { type Change, diffSubject, type Transition } from './change.js'
 
 export interface Edit<Key, Value> extends Transition<Value> {
   readonly key: Key

@@ -1,8 +1,8 @@
 import { isObject } from '../../engine/json.js'
 import type { CheckRequest } from '../../sdk/src/index.js'
 import { StartError } from '../errors.js'
+import { explanationOf } from '../phrases/explanation.js'
 import { withService } from './connect.js'
-import { explanationOf } from './explanation.js'
 import { printJson } from './policy-file.js'
 
 export interface SubjectOptions {

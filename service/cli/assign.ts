@@ -3,9 +3,9 @@ import { quote } from '../../engine/text.js'
 import { expiryOf } from '../../engine/time.js'
 import type { Admin } from '../../sdk/src/index.js'
 import { codeOf, StartError } from '../errors.js'
+import { limitsText } from '../phrases/explanation.js'
 import type { SubjectOptions } from './ask.js'
 import { withService } from './connect.js'
-import { limitsText } from './explanation.js'
 import { printJson } from './policy-file.js'
 
 type Options = SubjectOptions & { readonly expiresAt?: string; readonly wait?: boolean }

@@ -1,11 +1,11 @@
 import { loadPolicy } from '../../engine/load.js'
 import { readDocument } from '../../engine/policy/document.js'
 import { finish } from '../../engine/steps.js'
-import { readTextFile } from '../documents/file.js'
 import { fromCasbin } from './convert/casbin.js'
 import { readModel } from './convert/casbin-model.js'
 import { fromCsv } from './convert/csv.js'
 import type { DateOrder } from './convert/dates.js'
+import { readTextFile } from './files/read.js'
 import { policyText } from './plan.js'
 import type { FileOptions } from './policy-file.js'
 

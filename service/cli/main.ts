@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander'
 import { SCOPES } from '../auth/caller.js'
-import { withoutOperationPath } from '../console/changes.js'
 import { codeOf, Reported, reasonOf, StartError } from '../errors.js'
+import { withoutOperationPath } from '../phrases/changes.js'
 import { VERSION } from '../version.js'
 
 // Each command loads its own code, so that a small one starts quickly.

@@ -1,10 +1,10 @@
+import type { Change } from '../../engine/policy/change.js'
 import type { Impact } from '../../engine/review/impact.js'
 import { firstOfEach, type Shift } from '../../engine/review/shifts.js'
 import type { ImpactEntry } from '../../engine/review/tally.js'
-import type { Change } from '../../engine/writes/change.js'
 import type { Report } from '../../sdk/src/index.js'
-import { describeChange, differencesIn, firstDifferences, subjectText } from '../console/changes.js'
-import { limitsText } from './explanation.js'
+import { describeChange, differencesIn, firstDifferences, subjectText } from '../phrases/changes.js'
+import { limitsText } from '../phrases/explanation.js'
 import { counted } from './policy-file.js'
 
 const MOST_LINES = 100

@@ -2,9 +2,9 @@ import type { PolicyIndex } from '../../engine/index/policy-index.js'
 import { isObject } from '../../engine/json.js'
 import { loadPolicy } from '../../engine/load.js'
 import { formatPath, type Path, type Problem } from '../../engine/problems.js'
-import { parseFileText, readTextFile } from '../documents/file.js'
-import { attempt, type Diagnostic, locate } from '../documents/source.js'
 import { Reported } from '../errors.js'
+import { attempt, type Diagnostic, locate } from './files/locate.js'
+import { parseFileText, readTextFile } from './files/read.js'
 
 export interface FileOptions {
   readonly encoding?: string

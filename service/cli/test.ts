@@ -13,10 +13,10 @@ import { type Path, type Problem, suggest } from '../../engine/problems.js'
 import { patternsOf } from '../../engine/review/universe.js'
 import { placeOf } from '../../engine/review/warnings.js'
 import { quote } from '../../engine/text.js'
-import { parseFileText, readTextFile } from '../documents/file.js'
-import { attempt, locate } from '../documents/source.js'
 import { StartError } from '../errors.js'
-import { explanationOf } from './explanation.js'
+import { explanationOf } from '../phrases/explanation.js'
+import { attempt, locate } from './files/locate.js'
+import { parseFileText, readTextFile } from './files/read.js'
 import { counted, type FileOptions, failWith, formatDiagnostic, loadPolicyFile, printJson } from './policy-file.js'
 
 const REASONS = ['granted', 'denied', 'no_grant', 'unknown_permission'] as const

@@ -1,7 +1,7 @@
 import * as z from 'zod'
 import { documentSchema } from '../../engine/policy/document.js'
 import { beatenGrants } from '../../engine/review/warnings.js'
-import { locate } from '../documents/source.js'
+import { locate } from './files/locate.js'
 import { counted, type FileOptions, formatDiagnostic, printJson, readPolicy } from './policy-file.js'
 
 export function validate(files: string[], options: FileOptions & { readonly strict?: boolean }): void {

@@ -1,5 +1,5 @@
 import * as z from 'zod'
-import { CHANGE_KINDS } from '../../engine/writes/change.js'
+import { CHANGE_KINDS } from '../../engine/policy/change.js'
 
 // The shapes of answers. They describe the API in OpenAPI, and the compiler holds each handler to its own.
 

@@ -1,8 +1,8 @@
 import { sql } from 'kysely'
-import { type Change, tenantOf } from '../../engine/writes/change.js'
+import { type Change, tenantOf } from '../../engine/policy/change.js'
 import { insertRows, type Row } from './bulk.js'
 import { after, type PageRequest } from './paging.js'
-import type { Revision } from './revisions.js'
+import type { Revision } from './position.js'
 import type { Db } from './tables.js'
 
 export interface Author {

@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { sql } from 'kysely'
-import type { Change } from '../../engine/writes/change.js'
+import type { Change } from '../../engine/policy/change.js'
 import { jsonChunks } from './bulk.js'
-import type { Position, Revision } from './revisions.js'
+import type { Position, Revision } from './position.js'
 import type { Db } from './tables.js'
 
 /** An instance further behind than this reloads, which is quicker than replaying. */

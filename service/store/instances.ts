@@ -1,5 +1,5 @@
 import { sql } from 'kysely'
-import type { Position } from './revisions.js'
+import type { Position } from './position.js'
 import type { Db } from './tables.js'
 
 /** What an instance says of itself. */

@@ -1,27 +1,13 @@
 import { randomUUID } from 'node:crypto'
 import { sql } from 'kysely'
-import type { Change } from '../../engine/writes/change.js'
 import type { Plan } from '../../engine/writes/planner.js'
 import { ApiError } from '../errors.js'
 import { type Author, saveAudit } from './audit.js'
 import { appendToLog } from './change-log.js'
 import { COMMIT_CHANNEL } from './commit-listener.js'
+import type { Position, Revision } from './position.js'
 import { saveChanges } from './save-changes.js'
 import type { Db } from './tables.js'
-
-/**
- * A point in the policy's history. The stamp is random, so that revision 7 of a database that was restored from a
- * backup is not taken for the revision 7 that it once had.
- */
-export interface Position {
-  readonly revision: number
-  readonly stamp: string
-}
-
-export interface Revision extends Position {
-  readonly previousStamp: string
-  readonly changes: readonly Change[]
-}
 
 /** A writer that is frozen or cut off while it holds the lock loses it after this long. */
 const IDLE_LIMIT_MS = 5000

@@ -1,7 +1,7 @@
+import type { Change, ChangeOf } from '../../engine/policy/change.js'
 import { type Assignment, expandGrant, isBuiltIn, type PersonalDeny, type Ref } from '../../engine/policy/model.js'
 import type { Steps } from '../../engine/steps.js'
 import { keyOf } from '../../engine/text.js'
-import type { Change, ChangeOf } from '../../engine/writes/change.js'
 import type { Plan } from '../../engine/writes/planner.js'
 import { paced } from '../pacing.js'
 import { deleteRows, insertRows, type Row } from './bulk.js'

@@ -1,5 +1,5 @@
+import { type Change, diffSubject } from '../../engine/policy/change.js'
 import { writeSubject } from '../../engine/policy/document.js'
-import { type Change, diffSubject } from '../../engine/writes/change.js'
 import { allPages } from './paging.js'
 import { type NamedRole, readDenies, readRoles, readTenantRoles, readTypes } from './read-rules.js'
 import { readRecords, readSubjects } from './read-subjects.js'

@@ -1,8 +1,8 @@
 import { EventEmitter } from 'node:events'
 import { RefMap } from '../../engine/index/ref-map.js'
 import { isEmpty } from '../../engine/json.js'
+import { type Change, tenantOf } from '../../engine/policy/change.js'
 import type { Ref } from '../../engine/policy/model.js'
-import { type Change, tenantOf } from '../../engine/writes/change.js'
 import type { Replica } from './replica.js'
 
 /** Whose decisions a revision may have changed. It may name too many, and never too few. */

@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { SEED } from '../../engine/test/support/engine.js'
-import { quickJson } from '../documents/quick-json.js'
+import { quickJson } from '../http/bodies/quick-json.js'
 
 const quick = (text) => quickJson(Buffer.from(text))
 const inAscii = (text) =>

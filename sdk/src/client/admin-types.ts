@@ -1,8 +1,8 @@
 import type { EffectiveDeny, EffectiveGrant } from '../../../engine/decisions/effective.js'
 import type { Properties } from '../../../engine/json.js'
+import type { Change, ChangeSummary } from '../../../engine/policy/change.js'
 import type * as model from '../../../engine/policy/model.js'
 import type { Impact } from '../../../engine/review/impact.js'
-import type { Change, ChangeSummary } from '../../../engine/writes/change.js'
 import type { Id } from '../types.js'
 import type { Page, Written } from './admin-calls.js'
 

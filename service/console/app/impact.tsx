@@ -1,9 +1,9 @@
 import type { JSX } from 'preact'
+import type { Change } from '../../../engine/policy/change.js'
 import type { Impact } from '../../../engine/review/impact.js'
 import { firstOfEach } from '../../../engine/review/shifts.js'
 import type { ImpactEntry } from '../../../engine/review/tally.js'
-import type { Change } from '../../../engine/writes/change.js'
-import { describeChange, differencesIn, firstDifferences } from '../changes.js'
+import { describeChange, differencesIn, firstDifferences } from '../../phrases/changes.js'
 
 const MOST_DIFFERENCES = 30
 const MOST_SHIFTS = 200

@@ -1,6 +1,6 @@
 import type { ComponentChildren, JSX } from 'preact'
 import { useId, useLayoutEffect, useRef, useState } from 'preact/hooks'
-import { withoutOperationPath } from '../changes.js'
+import { withoutOperationPath } from '../../phrases/changes.js'
 import type { Loaded } from './session.js'
 
 type Children = { children?: ComponentChildren }

@@ -1,7 +1,7 @@
 import * as z from 'zod'
+import { CHANGE_KINDS } from '../../../engine/policy/change.js'
 import * as field from '../../../engine/policy/fields.js'
 import { closed } from '../../../engine/policy/reading.js'
-import { CHANGE_KINDS } from '../../../engine/writes/change.js'
 import { readAudit } from '../../store/audit.js'
 import { listPage, numberKey, pageOf, pageQuery } from '../pages.js'
 import { wholeNumber } from '../query.js'

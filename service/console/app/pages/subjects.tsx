@@ -1,7 +1,7 @@
 import type { JSX } from 'preact'
 import { useMemo } from 'preact/hooks'
 import type { Ref } from '../../../../engine/policy/model.js'
-import { limitsText } from '../../../cli/explanation.js'
+import { limitsText } from '../../../phrases/explanation.js'
 import { Button, Chips, Field, Header, More, Show, Table } from '../parts.js'
 import { usePages, useSession, useTyped } from '../session.js'
 import { SubjectPage } from './subject.js'

@@ -1,5 +1,5 @@
 import { isAlias, isMap, isScalar, isSeq, LineCounter, type Node, parseDocument } from 'yaml'
-import { InputError, type Path, type Problem } from '../../engine/problems.js'
+import { InputError, type Path, type Problem } from '../../../engine/problems.js'
 
 export interface Diagnostic {
   readonly file: string

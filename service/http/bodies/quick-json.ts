@@ -1,5 +1,5 @@
 import { isAscii } from 'node:buffer'
-import { limits } from '../../engine/limits.js'
+import { limits } from '../../../engine/limits.js'
 
 const TAB = 0x09
 const NEWLINE = 0x0a

@@ -1,9 +1,9 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import { decodeUtf8, parseJson } from '../documents/json.js'
-import { parsePolicyText } from '../documents/parse.js'
-import type { Format } from '../documents/parse-worker.js'
-import { quickJson } from '../documents/quick-json.js'
-import { wrongContentType } from './problems.js'
+import { decodeUtf8, parseJson } from '../../documents/json.js'
+import { wrongContentType } from '../problems.js'
+import { parsePolicyText } from './large-policy.js'
+import type { Format } from './parse-worker.js'
+import { quickJson } from './quick-json.js'
 
 type Done = (error: Error | null, body?: unknown) => void
 

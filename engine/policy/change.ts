@@ -1,4 +1,5 @@
 import { type Properties, sameJson } from '../json.js'
+import type { Steps } from '../steps.js'
 import {
   type Assignment,
   compareAssignments,
@@ -11,9 +12,8 @@ import {
   type Role,
   type RoleRef,
   type Subject,
-} from '../policy/model.js'
-import { align } from '../policy/sorted.js'
-import type { Steps } from '../steps.js'
+} from './model.js'
+import { align } from './sorted.js'
 
 /** Null means that the entry does not exist. */
 export interface Transition<T> {

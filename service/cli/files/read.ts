@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs'
-import { refuseInput } from '../../engine/policy/reading.js'
-import { codeOf, reasonOf, StartError } from '../errors.js'
-import { decodeUtf8 } from './json.js'
-import { parseYaml, type YamlRules } from './yaml.js'
+import { refuseInput } from '../../../engine/policy/reading.js'
+import { decodeUtf8 } from '../../documents/json.js'
+import { parseYaml, type YamlRules } from '../../documents/yaml.js'
+import { codeOf, reasonOf, StartError } from '../../errors.js'
 
 /** Bytes that Windows-1252 leaves unused, and runs of high bytes, which Western text does not have and other scripts do. */
 const NOT_WESTERN = /[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}/

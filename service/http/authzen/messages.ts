@@ -1,11 +1,11 @@
 import * as z from 'zod'
-import { type MalformedCheck, readCheck } from '../../engine/decisions/batch.js'
-import type { CheckResult } from '../../engine/decisions/check.js'
-import type { Check } from '../../engine/decisions/request.js'
-import { isObject, type Properties } from '../../engine/json.js'
-import { limits } from '../../engine/limits.js'
-import { problemsOf } from '../../engine/policy/reading.js'
-import { summarize } from '../../engine/problems.js'
+import { type MalformedCheck, readCheck } from '../../../engine/decisions/batch.js'
+import type { CheckResult } from '../../../engine/decisions/check.js'
+import type { Check } from '../../../engine/decisions/request.js'
+import { isObject, type Properties } from '../../../engine/json.js'
+import { limits } from '../../../engine/limits.js'
+import { problemsOf } from '../../../engine/policy/reading.js'
+import { summarize } from '../../../engine/problems.js'
 
 // The messages of the OpenID AuthZEN Authorization API 1.0. Unlike those of /v1, they pass over unknown fields.
 

@@ -1,8 +1,8 @@
 import { isObject } from '../../engine/json.js'
+import type { Change } from '../../engine/policy/change.js'
 import { DEFAULT_SUBJECT_TYPE, type Ref } from '../../engine/policy/model.js'
 import { quote } from '../../engine/text.js'
-import type { Change } from '../../engine/writes/change.js'
-import { limitsText } from '../cli/explanation.js'
+import { limitsText } from './explanation.js'
 
 // A change in words, for the console and for `gatepost plan`.
 
