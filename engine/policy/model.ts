@@ -1,5 +1,6 @@
 import type { Properties } from '../json.js'
 import { compareText } from '../text.js'
+import type { Entry } from './shapes.js'
 
 // Entries in their one canonical spelling: each is valid in a policy document, and two that mean the same are equal.
 
@@ -8,34 +9,13 @@ export const AUTHENTICATED = 'authenticated'
 export const BUILT_IN_ROLES: readonly string[] = [EVERYONE, AUTHENTICATED]
 export const DEFAULT_SUBJECT_TYPE = 'user'
 
-export interface ResourceType {
-  readonly description?: string
-  readonly actions?: readonly string[]
-  readonly owner?: readonly string[]
-  readonly ownerIs?: string
-  readonly tenant?: string
-}
-
-export interface Grant {
-  readonly permission: string
-  readonly own?: boolean
-  readonly when?: string
-}
-
-export interface Role {
-  readonly description?: string
-  readonly inherits?: readonly string[]
-  /** A grant with neither `own` nor `when` is just its pattern. */
-  readonly permissions: readonly (string | Grant)[]
-}
-
-export interface Deny {
-  readonly description?: string
-  readonly permission: string
-  readonly roles?: readonly string[]
-  readonly exceptRoles?: readonly string[]
-  readonly when?: string
-}
+export interface ResourceType extends Entry<'resourceType'> {}
+export interface Grant extends Entry<'grant'> {}
+/** A grant with neither `own` nor `when` is just its pattern. */
+export interface Role extends Entry<'role'> {}
+export interface Deny extends Entry<'deny'> {}
+export interface Assignment extends Entry<'assignment'> {}
+export interface PersonalDeny extends Entry<'personalDeny'> {}
 
 /** Names a subject or a row. */
 export interface Ref {
@@ -47,19 +27,6 @@ export interface Ref {
 export interface RoleRef {
   readonly name: string
   readonly tenant?: string
-}
-
-export interface Assignment {
-  readonly role: string
-  readonly tenant?: string
-  readonly resource?: Ref
-  readonly expiresAt?: string
-}
-
-export interface PersonalDeny {
-  readonly permission: string
-  readonly tenant?: string
-  readonly expiresAt?: string
 }
 
 export interface Subject {

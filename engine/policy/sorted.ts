@@ -1,7 +1,16 @@
+import { expiryOf } from '../time.js'
+
 // A subject's assignments and denies are sorted arrays that are never changed in place. They are small in memory,
 // can be shared, and are searched without a scan even when one subject has 100,000.
 
 export type Compare<T> = (a: T, b: T) => number
+
+/** Sorts, and of entries that differ only in expiry keeps the one that lasts longest: that is what they add up to. */
+export function longestOfEach<T extends { readonly expiresAt?: string }>(entries: T[], compare: Compare<T>): T[] {
+  if (entries.length < 2) return entries
+  const sorted = entries.toSorted((a, b) => compare(a, b) || (expiryOf(a) > expiryOf(b) ? -1 : 1))
+  return sorted.filter((entry, at) => at === 0 || compare(sorted[at - 1] as T, entry) !== 0)
+}
 
 /** The position of the first item that is not before `sought`. */
 export function lowerBound<T, S>(list: readonly T[], sought: S, compare: (item: T, sought: S) => number): number {

@@ -32,7 +32,7 @@ export function viewRulesOf(actor: Actor, now: number): ViewRules {
     if (when === undefined) return undefined
     let place = places.get(when)
     if (place === undefined) {
-      const rest = settle(index.readCondition(when), facts)
+      const rest = forSubject(index.readCondition(when), facts)
       place = typeof rest === 'boolean' ? rest : String(conditions.push(rest) - 1)
       places.set(when, place)
     }
@@ -96,14 +96,14 @@ export function propertiesRead(variables: readonly Variable[], root: 'subject' |
  * Works out the parts of a condition that read only the subject and the tenant. Their literals can name other
  * subjects and tenants, as in `tenant == "globex"`, and so must not be in the view.
  */
-function settle(condition: Condition, facts: Facts): Condition | boolean {
-  if (!('of' in condition)) return settleLeaf(condition, facts)
+function forSubject(condition: Condition, facts: Facts): Condition | boolean {
+  if (!('of' in condition)) return leafForSubject(condition, facts)
   if (condition.kind === 'not') {
-    const rest = settle(condition.of, facts)
+    const rest = forSubject(condition.of, facts)
     return typeof rest === 'boolean' ? !rest : { kind: 'not', of: rest }
   }
   const decisive = condition.kind === 'or'
-  const parts = condition.of.map((part) => settle(part, facts))
+  const parts = condition.of.map((part) => forSubject(part, facts))
   if (parts.includes(decisive)) return decisive
   const open = parts.filter((part) => typeof part !== 'boolean')
   return open.length > 0 ? { kind: condition.kind, of: open } : !decisive
@@ -111,7 +111,7 @@ function settle(condition: Condition, facts: Facts): Condition | boolean {
 
 const UNKNOWN: Condition = { kind: 'flag', left: { kind: 'literal', value: null } }
 
-function settleLeaf(leaf: Leaf, facts: Facts): Condition | boolean {
+function leafForSubject(leaf: Leaf, facts: Facts): Condition | boolean {
   const variables = variablesOf(leaf)
   if (readsClock(leaf) || variables.some(({ root }) => root !== 'subject' && root !== 'tenant')) return leaf
   const truth = compile(leaf).test(facts)

@@ -4,7 +4,6 @@ import * as field from '../policy/fields.js'
 import { closed, tryRead } from '../policy/reading.js'
 import {
   denySchema,
-  expirySchema,
   recordSchema,
   resourceTypeSchema,
   roleSchema,
@@ -12,6 +11,7 @@ import {
   subjectSchema,
   subjectTypeSchema,
 } from '../policy/schema.js'
+import { written } from '../policy/shapes.js'
 import { type Path, Problems } from '../problems.js'
 import type { Steps } from '../steps.js'
 
@@ -21,8 +21,8 @@ function op<const Name extends string, Shape extends z.ZodRawShape>(name: Name, 
 
 const tenant = field.id.optional()
 const subject = closed({ id: field.id, type: subjectTypeSchema })
-const assignment = { subject, role: field.id, tenant, resource: rowSchema.optional() }
-const personalDeny = { subject, permission: field.pattern, tenant }
+const assignment = { subject, ...written.assignment }
+const personalDeny = { subject, ...written.personalDeny }
 
 const operations = [
   op('putResource', { type: field.resourceType, value: resourceTypeSchema }),
@@ -35,10 +35,10 @@ const operations = [
   op('deleteSubject', subject.shape),
   op('putRecord', { ...rowSchema.shape, value: recordSchema.omit({ id: true, type: true }) }),
   op('deleteRecord', rowSchema.shape),
-  op('assign', { ...assignment, expiresAt: expirySchema }),
-  op('revoke', assignment),
-  op('deny', { ...personalDeny, expiresAt: expirySchema }),
-  op('restore', personalDeny),
+  op('assign', assignment),
+  op('revoke', assignment).omit({ expiresAt: true }),
+  op('deny', personalDeny),
+  op('restore', personalDeny).omit({ expiresAt: true }),
 ] as const
 
 /** One write to one entry. Each admin route makes one, and `POST /v1/changes` takes a list of them. */

@@ -2,7 +2,7 @@ import type { PolicyIndex } from '../index/policy-index.js'
 import type { Edits } from '../index/ref-map.js'
 import type { PolicyDocument } from '../policy/document.js'
 import { compareAssignments, comparePersonalDenies, type Ref, type RoleRef, type Subject } from '../policy/model.js'
-import { type RecordEntry, type SubjectEntry, settleSubject } from '../policy/schema.js'
+import { canonicalSubject, type RecordEntry, type SubjectEntry } from '../policy/schema.js'
 import { withAll } from '../policy/sorted.js'
 import type { Steps } from '../steps.js'
 import { quote } from '../text.js'
@@ -58,7 +58,7 @@ function* putSubjects(planner: Planner, entries: readonly SubjectEntry[], prune:
   for (const [place, entry] of entries.entries()) {
     planner.checkSubject(entry, ['subjects', place])
     const earlier = subjectEdits.get(entry.type, entry.id)
-    const subject = settleSubject(
+    const subject = canonicalSubject(
       earlier
         ? {
             properties: { ...earlier.properties, ...entry.properties },

@@ -1,7 +1,7 @@
 import type { PolicyIndex } from '../index/policy-index.js'
 import { compareAssignments, comparePersonalDenies, EMPTY_SUBJECT } from '../policy/model.js'
 import { refuseInput } from '../policy/reading.js'
-import { settleSubject } from '../policy/schema.js'
+import { canonicalSubject } from '../policy/schema.js'
 import { withAll, withoutAll } from '../policy/sorted.js'
 import type { Path } from '../problems.js'
 import type { Steps } from '../steps.js'
@@ -52,7 +52,7 @@ function* perform(planner: Planner, operation: Operation, at: Path, valueAt: Pat
       return draft.recordEdits.set(operation, null)
     case 'putSubject':
       planner.checkSubject(operation.value, valueAt)
-      return draft.subjectEdits.set(operation, settleSubject(operation.value))
+      return draft.subjectEdits.set(operation, canonicalSubject(operation.value))
     case 'deleteSubject':
       mustExist(draft.subject(operation), `subject ${quote(operation.id)} of type ${quote(operation.type)}`)
       return draft.subjectEdits.set(operation, null)

@@ -1,52 +1,20 @@
 import * as z from 'zod'
 import { CHANGE_KINDS } from '../../engine/policy/change.js'
+import { canonical } from '../../engine/policy/shapes.js'
 
 // The shapes of answers. They describe the API in OpenAPI, and the compiler holds each handler to its own.
 
-const names = z.array(z.string()).readonly()
+const names = z.array(z.string())
 const optionalText = z.string().optional()
 const properties = z.record(z.string(), z.unknown())
 
 export const refShape = { type: z.string(), id: z.string() }
 
-export const resourceTypeShape = {
-  description: optionalText,
-  actions: names.optional(),
-  owner: names.optional(),
-  ownerIs: optionalText,
-  tenant: optionalText,
-}
-
-export const grantShape = { permission: z.string(), own: z.boolean().optional(), when: optionalText }
-
-export const roleShape = {
-  description: optionalText,
-  inherits: names.optional(),
-  permissions: z.array(z.union([z.string(), z.object(grantShape)])).readonly(),
-}
-
-export const denyShape = {
-  description: optionalText,
-  permission: z.string(),
-  roles: names.optional(),
-  exceptRoles: names.optional(),
-  when: optionalText,
-}
-
-export const assignmentShape = {
-  role: z.string(),
-  tenant: optionalText,
-  resource: z.object(refShape).optional(),
-  expiresAt: optionalText,
-}
-
-export const personalDenyShape = { permission: z.string(), tenant: optionalText, expiresAt: optionalText }
-
 export const subjectResponse = z.object({
   ...refShape,
   properties,
-  roles: z.array(z.object(assignmentShape)).readonly(),
-  denies: z.array(z.object(personalDenyShape)).readonly(),
+  roles: z.array(z.object(canonical.assignment)),
+  denies: z.array(z.object(canonical.personalDeny)),
 })
 
 export const recordResponse = z.object({ ...refShape, properties })
@@ -63,10 +31,10 @@ export const changeShape = {
 }
 
 export const ruleResponse = z.discriminatedUnion('kind', [
-  z.object({ kind: z.literal('grant'), role: z.string(), tenant: optionalText, ...grantShape }),
+  z.object({ kind: z.literal('grant'), role: z.string(), tenant: optionalText, ...canonical.grant }),
   z.object({ kind: z.literal('role'), role: z.string() }),
-  z.object({ kind: z.literal('deny'), id: z.string(), certain: z.boolean(), ...denyShape }),
-  z.object({ kind: z.literal('subjectDeny'), ...personalDenyShape }),
+  z.object({ kind: z.literal('deny'), id: z.string(), certain: z.boolean(), ...canonical.deny }),
+  z.object({ kind: z.literal('subjectDeny'), ...canonical.personalDeny }),
 ])
 
 export const resultResponse = z.object({
@@ -77,7 +45,7 @@ export const resultResponse = z.object({
   explain: z
     .object({
       rule: ruleResponse.nullable(),
-      assignment: z.object({ ...assignmentShape, source: z.enum(['builtIn', 'stored', 'request']) }).optional(),
+      assignment: z.object({ ...canonical.assignment, source: z.enum(['builtIn', 'stored', 'request']) }).optional(),
       chain: names,
     })
     .optional(),
@@ -95,19 +63,17 @@ export const instanceSchema = z.object({
 })
 
 const shiftShape = { permission: z.string(), effect: z.enum(['gain', 'lose', 'change']), conditional: z.boolean() }
-const shifts = z.array(z.object(shiftShape)).readonly()
+const shifts = z.array(z.object(shiftShape))
 
 export const impactResponse = z.object({
   subjects: z.int(),
-  entries: z
-    .array(
-      z.object({
-        ...shiftShape,
-        subjects: z.int(),
-        examples: z.array(z.object({ ...refShape, tenant: optionalText })).readonly(),
-      }),
-    )
-    .readonly(),
+  entries: z.array(
+    z.object({
+      ...shiftShape,
+      subjects: z.int(),
+      examples: z.array(z.object({ ...refShape, tenant: optionalText })),
+    }),
+  ),
   totalEntries: z.int(),
   anonymous: shifts,
   authenticated: shifts,

@@ -1,6 +1,7 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type * as z from 'zod'
 import { closed, read } from '../../engine/policy/reading.js'
+import type { Frozen } from '../../engine/policy/shapes.js'
 import type { Caller, Scope } from '../auth/caller.js'
 import type { Instance } from '../instance.js'
 
@@ -12,6 +13,8 @@ export interface Call<Params, Query> {
   readonly reply: FastifyReply
   readonly caller: Caller
 }
+
+type Answer<Result> = Frozen<Result> | FastifyReply
 
 export interface Guard {
   /** Any one of these scopes admits a caller. */
@@ -50,7 +53,7 @@ export interface Route<Params = unknown, Query = unknown, Result = unknown> exte
   readonly response: z.ZodType<unknown, Result>
   readonly produces?: string
   readonly isWrite?: boolean
-  handle(call: Call<Params, Query>): NoInfer<Result | FastifyReply | Promise<Result | FastifyReply>>
+  handle(call: Call<Params, Query>): NoInfer<Answer<Result> | Promise<Answer<Result>>>
 }
 
 export const JSON_TYPE = 'application/json; charset=utf-8'

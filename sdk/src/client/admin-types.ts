@@ -3,6 +3,7 @@ import type { Properties } from '../../../engine/json.js'
 import type { Change, ChangeSummary } from '../../../engine/policy/change.js'
 import type * as model from '../../../engine/policy/model.js'
 import type { Impact } from '../../../engine/review/impact.js'
+import type { OperationInput } from '../../../engine/writes/operation.js'
 import type { Id } from '../types.js'
 import type { Page, Written } from './admin-calls.js'
 
@@ -17,30 +18,31 @@ export interface ResourceTypeInput extends Omit<model.ResourceType, 'owner'> {
 export type RoleInput = Partial<model.Role>
 export type DenyInput = model.Deny
 
-export interface RowRef {
-  readonly type: string
+/** What the SDK takes, where it is more than JSON can carry, and where the service takes more than it gives back. */
+interface Spellings {
   readonly id: Id
+  readonly tenant: Id
+  readonly expiresAt: Time | null
+  readonly resource: RowRef
 }
+
+type Spelt<Entry, Fields = Spellings> = {
+  readonly [Key in keyof Entry]: Key extends keyof Fields ? Fields[Key] : Entry[Key]
+}
+
+export interface RowRef extends Spelt<model.Ref> {}
 
 /** An id alone is a subject of the type "user". */
 export type SubjectRef = Id | { readonly id: Id; readonly type?: string }
 
-export interface DenyScope {
-  readonly tenant?: Id
-}
-
-export interface AssignmentScope extends DenyScope {
-  readonly resource?: RowRef
-}
-
-export interface Expiring {
-  readonly expiresAt?: Time | null
-}
+export type DenyScope = Spelt<Omit<model.PersonalDeny, 'permission' | 'expiresAt'>>
+export type AssignmentScope = Spelt<Omit<model.Assignment, 'role' | 'expiresAt'>>
+export type Expiring = Spelt<Pick<model.Assignment, 'expiresAt'>>
 
 export interface SubjectInput {
   readonly properties?: object
-  readonly roles?: readonly (string | ({ readonly role: string } & AssignmentScope & Expiring))[]
-  readonly denies?: readonly (string | ({ readonly permission: string } & DenyScope & Expiring))[]
+  readonly roles?: readonly (string | Spelt<model.Assignment>)[]
+  readonly denies?: readonly (string | Spelt<model.PersonalDeny>)[]
 }
 
 export interface RecordInput {
@@ -57,26 +59,26 @@ export interface PolicyDocument {
   readonly records?: readonly (RowRef & RecordInput)[]
 }
 
-type Named = { readonly id: Id; readonly type?: string }
-type OnRole<Role> = { readonly subject: Named; readonly role: Role } & AssignmentScope
-type OnPattern<Pattern> = { readonly subject: Named; readonly permission: Pattern } & DenyScope
+/** The fields of an operation that are not as the service's own schema has them. */
+interface FieldsOf {
+  putResource: { value: ResourceTypeInput }
+  putRole: { name: string; value: RoleInput }
+  deleteRole: { name: string }
+  putDeny: { id: string; value: DenyInput }
+  deleteDeny: { id: string }
+  putSubject: { value: SubjectInput }
+  putRecord: { value: RecordInput }
+}
+
+type SpeltOperation<One, Names> = One extends { op: infer Name }
+  ? Spelt<Spelt<Spelt<One>, Names>, Name extends keyof FieldsOf ? FieldsOf[Name] : unknown>
+  : never
 
 /** One write in a list of changes. */
-export type Operation<Role = string, Pattern = string> =
-  | { readonly op: 'putResource'; readonly type: string; readonly value: ResourceTypeInput }
-  | { readonly op: 'deleteResource'; readonly type: string }
-  | { readonly op: 'putRole'; readonly name: string; readonly tenant?: Id; readonly value: RoleInput }
-  | { readonly op: 'deleteRole'; readonly name: string; readonly tenant?: Id; readonly force?: boolean }
-  | { readonly op: 'putDeny'; readonly id: string; readonly value: DenyInput }
-  | { readonly op: 'deleteDeny'; readonly id: string }
-  | ({ readonly op: 'putSubject'; readonly value: SubjectInput } & Named)
-  | ({ readonly op: 'deleteSubject' } & Named)
-  | ({ readonly op: 'putRecord'; readonly value: RecordInput } & RowRef)
-  | ({ readonly op: 'deleteRecord' } & RowRef)
-  | ({ readonly op: 'assign' } & OnRole<Role> & Expiring)
-  | ({ readonly op: 'revoke' } & OnRole<Role>)
-  | ({ readonly op: 'deny' } & OnPattern<Pattern> & Expiring)
-  | ({ readonly op: 'restore' } & OnPattern<Pattern>)
+export type Operation<Role = string, Pattern = string> = SpeltOperation<
+  OperationInput,
+  { subject: Exclude<SubjectRef, Id>; role: Role; permission: Pattern }
+>
 
 export type StoredSubject = model.Ref & model.Subject
 export type StoredRecord = model.Ref & { readonly properties: Properties }

@@ -2,9 +2,9 @@ import * as z from 'zod'
 import * as field from '../../../engine/policy/fields.js'
 import { closed } from '../../../engine/policy/reading.js'
 import { denySchema } from '../../../engine/policy/schema.js'
+import { canonical } from '../../../engine/policy/shapes.js'
 import { readDenies } from '../../store/read-rules.js'
 import { listPage, pageOf, pageQuery, readEntry, textKey } from '../pages.js'
-import { denyShape } from '../responses.js'
 import { type Route, route } from '../route.js'
 import { entryWrite } from '../writes.js'
 
@@ -20,7 +20,7 @@ export const denyRoutes: Route[] = [
     summary: 'List the global denies',
     access: ['admin:read'],
     query: closed(pageQuery),
-    response: pageOf(z.object({ id: z.string(), ...denyShape })),
+    response: pageOf(z.object({ id: z.string(), ...canonical.deny })),
     handle: (call) => listPage(call, textKey, ['id'], readDenies),
   }),
   route({
@@ -30,7 +30,7 @@ export const denyRoutes: Route[] = [
     summary: 'Read a deny',
     access: ['admin:read'],
     example: { params: { id: 'locked-posts' } },
-    response: z.object(denyShape),
+    response: z.object(canonical.deny),
     async handle(call) {
       const { id: _, ...value } = await readEntry(call, 'deny', (db, page) => readDenies(db, page, call.params.id))
       return value

@@ -1,13 +1,14 @@
 import * as z from 'zod'
 import * as field from '../../../engine/policy/fields.js'
 import { closed } from '../../../engine/policy/reading.js'
-import { expirySchema, rowSchema, subjectTypeSchema } from '../../../engine/policy/schema.js'
+import { rowSchema, subjectTypeSchema } from '../../../engine/policy/schema.js'
+import { written } from '../../../engine/policy/shapes.js'
 import type { Route } from '../route.js'
 import { entryWrite } from '../writes.js'
 
 const tag = 'Assignments and personal denies'
 const scope = { type: subjectTypeSchema, tenant: field.id.optional().describe('Only in this tenant.') }
-const expiry = { body: closed({ expiresAt: expirySchema }), optionalBody: true }
+const expiry = { body: closed({ expiresAt: written.assignment.expiresAt }), optionalBody: true }
 
 /** `post:42`. A type holds no colon, so all after the first is the id. */
 const resource = z

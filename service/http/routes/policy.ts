@@ -5,6 +5,7 @@ import { limits } from '../../../engine/limits.js'
 import { summarizeChanges } from '../../../engine/policy/change.js'
 import { documentSchema, type PolicyDocument, readDocument } from '../../../engine/policy/document.js'
 import { closed, read, refuseInput } from '../../../engine/policy/reading.js'
+import type { Frozen } from '../../../engine/policy/shapes.js'
 import { impactOf } from '../../../engine/review/impact.js'
 import { countRemovals } from '../../../engine/review/removals.js'
 import { type Operation, operationSchema, readOperations } from '../../../engine/writes/operation.js'
@@ -30,7 +31,7 @@ const reportSchema = writtenSchema.extend({
   changes: z.array(z.object(changeShape)).optional().describe(`In a dry run: the first ${MOST_CHANGES_SHOWN}.`),
 })
 
-async function report(...[call, write]: Parameters<typeof commit>): Promise<z.input<typeof reportSchema>> {
+async function report(...[call, write]: Parameters<typeof commit>): Promise<Frozen<z.input<typeof reportSchema>>> {
   const { answer, changes } = await commit(call, write)
   const summary = await paced(summarizeChanges(changes))
   if (!write.dryRun) return { ...answer, summary }

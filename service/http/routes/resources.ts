@@ -2,9 +2,9 @@ import * as z from 'zod'
 import * as field from '../../../engine/policy/fields.js'
 import { closed } from '../../../engine/policy/reading.js'
 import { resourceTypeSchema } from '../../../engine/policy/schema.js'
+import { canonical } from '../../../engine/policy/shapes.js'
 import { readTypes } from '../../store/read-rules.js'
 import { listPage, pageOf, pageQuery, readEntry, textKey } from '../pages.js'
-import { resourceTypeShape } from '../responses.js'
 import { type Route, route } from '../route.js'
 import { entryWrite } from '../writes.js'
 
@@ -20,7 +20,7 @@ export const resourceRoutes: Route[] = [
     summary: 'List the resource types',
     access: ['admin:read'],
     query: closed(pageQuery),
-    response: pageOf(z.object({ type: z.string(), ...resourceTypeShape })),
+    response: pageOf(z.object({ type: z.string(), ...canonical.resourceType })),
     handle: (call) => listPage(call, textKey, ['type'], readTypes),
   }),
   route({
@@ -30,7 +30,7 @@ export const resourceRoutes: Route[] = [
     summary: 'Read a resource type',
     access: ['admin:read'],
     example: { params: { type: 'post' } },
-    response: z.object(resourceTypeShape),
+    response: z.object(canonical.resourceType),
     async handle(call) {
       const { type: _, ...value } = await readEntry(call, 'type', (db, page) => readTypes(db, page, call.params.type))
       return value

@@ -2,10 +2,10 @@ import * as z from 'zod'
 import * as field from '../../../engine/policy/fields.js'
 import { closed } from '../../../engine/policy/reading.js'
 import { roleSchema } from '../../../engine/policy/schema.js'
+import { canonical } from '../../../engine/policy/shapes.js'
 import { readRole, readRoles, readTenants } from '../../store/read-rules.js'
 import { listPage, pageOf, pageQuery, readEntry, textKey } from '../pages.js'
 import { flag } from '../query.js'
-import { roleShape } from '../responses.js'
 import { type Route, route } from '../route.js'
 import { entryWrite } from '../writes.js'
 
@@ -23,7 +23,7 @@ export const roleRoutes: Route[] = [
     access: ['admin:read'],
     tenantIn: 'query',
     query: closed({ tenant, ...pageQuery }),
-    response: pageOf(z.object({ name: z.string(), tenant: z.string().optional(), ...roleShape })),
+    response: pageOf(z.object({ name: z.string(), tenant: z.string().optional(), ...canonical.role })),
     handle: (call) => listPage(call, textKey, ['name'], (db, page) => readRoles(db, page, call.query.tenant)),
   }),
   route({
@@ -34,11 +34,11 @@ export const roleRoutes: Route[] = [
     access: ['admin:read'],
     query: closed({ tenant }),
     example: { params: { name: 'author' } },
-    response: z.object(roleShape),
+    response: z.object(canonical.role),
     async handle(call) {
       const ref = { name: call.params.name, tenant: call.query.tenant }
-      const { description, inherits, permissions } = await readEntry(call, 'role', (db) => readRole(db, ref))
-      return { description, inherits, permissions }
+      const { name: _, tenant: __, ...value } = await readEntry(call, 'role', (db) => readRole(db, ref))
+      return value
     },
   }),
   entryWrite({

@@ -4,6 +4,7 @@ import { type EffectiveGrant, effectivePermissions } from '../../../engine/decis
 import * as field from '../../../engine/policy/fields.js'
 import { closed } from '../../../engine/policy/reading.js'
 import { subjectSchema, subjectTypeSchema } from '../../../engine/policy/schema.js'
+import { canonical } from '../../../engine/policy/shapes.js'
 import { readSubjects } from '../../store/read-subjects.js'
 import { assertCurrent } from '../../sync/freshness.js'
 import {
@@ -18,7 +19,7 @@ import {
   writeCursor,
 } from '../pages.js'
 import { flag } from '../query.js'
-import { assignmentShape, denyShape, grantShape, personalDenyShape, subjectResponse } from '../responses.js'
+import { subjectResponse } from '../responses.js'
 import { type Route, route } from '../route.js'
 import { assertSameEntry, entryWrite } from '../writes.js'
 
@@ -26,26 +27,24 @@ const tag = 'Subjects'
 const type = subjectTypeSchema
 const tenant = field.id.optional()
 const entry = { url: '/v1/subjects/:id', tag, params: z.object({ id: field.id }) }
-const names = z.array(z.string()).readonly()
+const names = z.array(z.string())
 
 const effectiveResponse = pageOf(
   z.object({
-    ...grantShape,
+    ...canonical.grant,
     role: z.string(),
-    assignment: z.object(assignmentShape),
+    assignment: z.object(canonical.assignment),
     chain: names,
     denied: z.boolean(),
   }),
 ).extend({
   roles: names,
-  denies: z
-    .array(
-      z.union([
-        z.object({ kind: z.literal('deny'), id: z.string(), ...denyShape }),
-        z.object({ kind: z.literal('subjectDeny'), ...personalDenyShape }),
-      ]),
-    )
-    .readonly(),
+  denies: z.array(
+    z.union([
+      z.object({ kind: z.literal('deny'), id: z.string(), ...canonical.deny }),
+      z.object({ kind: z.literal('subjectDeny'), ...canonical.personalDeny }),
+    ]),
+  ),
 })
 
 export const subjectRoutes: Route[] = [

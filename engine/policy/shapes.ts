@@ -1,0 +1,65 @@
+import * as z from 'zod'
+import * as field from './fields.js'
+import { closed } from './reading.js'
+
+/**
+ * The fields of every entry, written once. The model's types, the schemas that read a document, the API's answers and
+ * the SDK's inputs all come from here. A writer has more ways to spell an id and a time than an answer has.
+ */
+function shapesOver<Id extends z.ZodType<string>, Expiry extends z.ZodType<string | undefined>>(
+  id: Id,
+  expiry: Expiry,
+) {
+  const description = field.description.optional()
+  const limits = { tenant: id.optional(), expiresAt: expiry.optional() }
+  const row = { type: field.resourceType, id }
+  const grant = {
+    permission: field.pattern,
+    own: z.boolean().optional().describe('Only on rows that the subject owns.'),
+    when: field.condition.optional().describe('Only while this condition is true.'),
+  }
+  return {
+    row,
+    grant,
+    resourceType: {
+      description,
+      actions: z.array(field.action).optional().describe('If given, any other action is refused.'),
+      owner: z.array(field.propertyName).optional(),
+      ownerIs: field.propertyName
+        .optional()
+        .describe('What an owner is: "id" (the default), or a property of the subject.'),
+      tenant: field.propertyName.optional().describe("The property that names a row's tenant."),
+    },
+    role: {
+      description,
+      inherits: z.array(id).optional(),
+      permissions: z.array(z.union([field.pattern, closed(grant)])),
+    },
+    deny: {
+      description,
+      permission: field.pattern,
+      roles: z
+        .array(id)
+        .min(1, 'must not be empty; leave it out to deny everyone')
+        .optional()
+        .describe('Only holders of one of these roles are denied.'),
+      exceptRoles: z.array(id).optional().describe('Holders of one of these roles are spared.'),
+      when: field.condition.optional().describe('Denies while this condition is true or unknown.'),
+    },
+    assignment: { role: id, tenant: limits.tenant, resource: closed(row).optional(), expiresAt: limits.expiresAt },
+    personalDeny: { permission: field.pattern, ...limits },
+  }
+}
+
+// Their types are inferred on purpose.
+export const written = shapesOver(
+  field.id,
+  field.time.nullish().transform((time) => time ?? undefined),
+)
+export const canonical = shapesOver(z.string(), z.string())
+
+/** A type with nothing in it that can be changed. */
+export type Frozen<T> = T extends object ? { readonly [Key in keyof T]: Frozen<T[Key]> } : T
+
+/** An entry in its canonical spelling. */
+export type Entry<Kind extends keyof typeof canonical> = Frozen<z.output<z.ZodObject<(typeof canonical)[Kind]>>>
