@@ -1,17 +1,8 @@
 import type { Facts } from '../conditions/facts.js'
 import type { PolicyIndex } from '../index/policy-index.js'
-import type { RoleNode } from '../index/roles.js'
 import type { Properties } from '../json.js'
-import {
-  type Assignment,
-  compareScopes,
-  DEFAULT_SUBJECT_TYPE,
-  type PersonalDeny,
-  type Ref,
-  type Subject,
-} from '../policy/model.js'
-import { runOf } from '../policy/sorted.js'
-import { expiryOf } from '../time.js'
+import { type Assignment, DEFAULT_SUBJECT_TYPE, type Subject } from '../policy/model.js'
+import { appliesIn, type Ban, banOf, entriesIn, type Holding, holdingOf, isLive } from './holding.js'
 
 /** Who a check is about, as the caller says it. */
 export interface SentSubject {
@@ -19,14 +10,6 @@ export interface SentSubject {
   readonly type?: string
   readonly roles?: readonly string[]
   readonly properties?: Properties
-}
-
-/** A role that the actor holds, unless it has expired or the row is in another tenant. */
-export interface Holding {
-  readonly role: RoleNode
-  readonly source: 'builtIn' | 'stored' | 'request'
-  readonly assignment: Assignment
-  readonly expiry: number
 }
 
 /** One subject in one tenant, looked up once for any number of checks. It is valid until the index changes. */
@@ -37,7 +20,7 @@ export interface Actor {
   readonly stored: Subject | undefined
   /** Those that are not limited to a row. */
   readonly holdings: readonly Holding[]
-  readonly denies: readonly { readonly deny: PersonalDeny; readonly expiry: number }[]
+  readonly bans: readonly Ban[]
   readonly hasSharedRows: boolean
 }
 
@@ -56,18 +39,18 @@ export function resolveActor(
       ? sent && index.subjects.get(sent.type ?? DEFAULT_SUBJECT_TYPE, sent.id)
       : (instead ?? undefined)
   const holdings: Holding[] = []
-  if (stored) addStored(holdings, index, inScope(stored.roles, tenant))
+  if (stored) addStored(holdings, index, entriesIn(stored.roles, tenant))
   for (const name of sent?.roles ? new Set(sent.roles) : []) {
-    const role = roles.resolve(name, tenant)
-    if (role) holdings.push({ role, source: 'request', assignment: { role: name, tenant }, expiry: NEVER })
+    const holding = holdingOf(roles, { role: name, tenant }, 'request')
+    if (holding) holdings.push(holding)
   }
   for (const role of sent ? [roles.authenticated, roles.everyone] : [roles.everyone]) {
     holdings.push({ role, source: 'builtIn', assignment: { role: role.name }, expiry: NEVER })
   }
-  const denies = stored ? inScope(stored.denies, tenant).map((deny) => ({ deny, expiry: expiryOf(deny) })) : []
+  const bans = stored ? entriesIn(stored.denies, tenant).map(banOf) : []
   // Assignments to a row sort last.
   const hasSharedRows = stored?.roles.at(-1)?.resource !== undefined
-  return { index, tenant, sent, stored, holdings, denies, hasSharedRows }
+  return { index, tenant, sent, stored, holdings, bans, hasSharedRows }
 }
 
 /** The facts of a check about an actor, for the caller to add a row to. */
@@ -94,31 +77,20 @@ export function factsOf(
 /** The actor's holdings, with those that are limited to this very row. */
 export function holdingsOn(actor: Actor, type: string, id: string | undefined): readonly Holding[] {
   if (!actor.hasSharedRows || !actor.stored || id === undefined) return actor.holdings
-  const shared = inScope(actor.stored.roles, actor.tenant, { type, id })
+  const shared = entriesIn(actor.stored.roles, actor.tenant, { type, id })
   return shared.length === 0 ? actor.holdings : addStored([...actor.holdings], actor.index, shared)
 }
 
-/** Every holding that is limited to a row. */
-export function sharedRowsOf({ index, stored, tenant }: Actor): Holding[] {
-  const applies = (entry: Assignment) => entry.resource && (entry.tenant === undefined || entry.tenant === tenant)
-  return addStored([], index, stored?.roles.filter(applies) ?? [])
-}
-
-/** The entries for that row, or for no row, that have no tenant or this one. */
-function inScope<T extends Assignment | PersonalDeny>(
-  entries: readonly T[],
-  tenant?: string,
-  resource?: Ref,
-): readonly T[] {
-  if (entries.length === 0) return entries
-  const everywhere = runOf(entries, { resource }, compareScopes)
-  return tenant === undefined ? everywhere : everywhere.concat(runOf(entries, { resource, tenant }, compareScopes))
+/** All that the actor holds now, on any row. */
+export function liveHoldings({ index, stored, tenant, holdings, hasSharedRows }: Actor, now: number): Holding[] {
+  const shared = hasSharedRows ? stored?.roles.filter((entry) => entry.resource && appliesIn(entry, tenant)) : undefined
+  return addStored([...holdings], index, shared ?? []).filter((holding) => isLive(holding, now))
 }
 
 function addStored(holdings: Holding[], index: PolicyIndex, assignments: readonly Assignment[]): Holding[] {
   for (const assignment of assignments) {
-    const role = index.roles.resolve(assignment.role, assignment.tenant)
-    if (role) holdings.push({ role, source: 'stored', assignment, expiry: expiryOf(assignment) })
+    const holding = holdingOf(index.roles, assignment, 'stored')
+    if (holding) holdings.push(holding)
   }
   return holdings
 }

@@ -84,14 +84,14 @@ export function isForeignRecord(
   type: string,
   id: string,
   tenant: string,
-  resource?: Properties,
+  sent?: Properties,
 ): boolean {
   const storedResource = index.records.get(type, id)
   const tenancy = storedResource && index.rules.types.get(type)?.tenancy
   const facts = () => ({
     ...factsOf(resolveActor(index, undefined, tenant), undefined, 0),
     resourceId: id,
-    resource,
+    resource: sent,
     storedResource,
   })
   return tenancy?.test(facts()) === false

@@ -6,7 +6,8 @@ import type { CompiledDeny, CompiledGrant } from '../index/compiled.js'
 import type { PermissionRules } from '../index/rules.js'
 import { matches } from '../permission.js'
 import type { PersonalDeny } from '../policy/model.js'
-import { type Actor, type Holding, holdingsOn } from './actor.js'
+import { type Actor, holdingsOn } from './actor.js'
+import { type Holding, isHeld, isLive } from './holding.js'
 
 export type Verdict = 'granted' | 'denied' | 'no_grant' | 'unknown_permission'
 
@@ -32,7 +33,7 @@ export function decide(actor: Actor, rules: PermissionRules, facts: Facts, notes
     if (holding.role.isBlank) continue
     const { grants } = actor.index.rules.forRole(rules, holding.role)
     if (grants.length === 0) continue
-    const held = isHeld(holding, rules, facts)
+    const held = isHeld(holding, rules.type, facts)
     if (held === false) continue
     for (const grant of grants) {
       const owned = grant.own ? isOwned(rules, facts) : true
@@ -58,7 +59,7 @@ export function decideRole(actor: Actor, name: string, rules: PermissionRules, f
   const wanted = roles.resolve(name, actor.tenant)
   for (const holding of holdings) {
     if (!wanted || !roles.lineageOf(holding.role).has(wanted)) continue
-    const held = isHeld(holding, rules, facts)
+    const held = isHeld(holding, rules.type, facts)
     if (held === true) {
       if (notes) notes.rule = { kind: 'role', name, holding }
       return 'granted'
@@ -98,8 +99,7 @@ function isDenied(actor: Actor, holdings: readonly Holding[], rules: PermissionR
 }
 
 export function personalDenyOf(actor: Actor, rules: PermissionRules, now: number): PersonalDeny | undefined {
-  for (const { deny, expiry } of actor.denies)
-    if (now < expiry && matches(deny.permission, rules.permission)) return deny
+  for (const ban of actor.bans) if (isLive(ban, now) && matches(ban.deny.permission, rules.permission)) return ban.deny
   return undefined
 }
 
@@ -115,17 +115,11 @@ function holdsOneFor(
   let result: Truth = false
   for (const holding of holdings) {
     if (!actor.index.rules.forRole(rules, holding.role)[list].includes(deny)) continue
-    const held = isHeld(holding, rules, facts)
+    const held = isHeld(holding, rules.type, facts)
     if (held === true) return true
     if (held === undefined) result = undefined
   }
   return result
-}
-
-export function isHeld({ assignment, expiry }: Holding, { type }: PermissionRules, facts: Facts): Truth {
-  if (facts.now >= expiry) return false
-  if (assignment.tenant === undefined || facts.resource === undefined || !type?.tenancy) return true
-  return type.tenancy.test(facts)
 }
 
 function isOwned({ type }: PermissionRules, facts: Facts): Truth {

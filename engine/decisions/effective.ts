@@ -2,7 +2,8 @@ import type { RoleNode } from '../index/roles.js'
 import { matches } from '../permission.js'
 import { type Assignment, type Deny, expandGrant, type Grant, type PersonalDeny } from '../policy/model.js'
 import { compareText } from '../text.js'
-import { type Actor, type Holding, sharedRowsOf } from './actor.js'
+import { type Actor, liveHoldings } from './actor.js'
+import { type Holding, isLive, isTenantless } from './holding.js'
 
 export interface EffectiveGrant extends Grant {
   /** The role that lists the grant. */
@@ -29,16 +30,15 @@ export interface EffectivePermissions {
 /** What an actor holds now, and the denies that bear on it. */
 function survey(actor: Actor, now: number) {
   const { roles, rules } = actor.index
-  const holdings = [...actor.holdings, ...sharedRowsOf(actor)].filter(({ expiry }) => now < expiry)
+  const holdings = liveHoldings(actor, now)
   const namesHeld = (through: readonly Holding[]) => {
     const held = [...new Set(through.map(({ role }) => role))].flatMap((role) => [...roles.lineageOf(role).keys()])
     return new Set(held.map(({ name }) => name))
   }
   const general = holdings.filter(({ assignment }) => !assignment.resource)
   const somewhere = namesHeld(holdings)
-  // A role that was assigned in a tenant is not held on another tenant's rows.
-  const everywhere = namesHeld(general.filter(({ assignment }) => assignment.tenant === undefined))
-  const personal = actor.denies.filter(({ expiry }) => now < expiry).map(({ deny }) => deny)
+  const everywhere = namesHeld(general.filter(isTenantless))
+  const personal = actor.bans.filter((ban) => isLive(ban, now)).map(({ deny }) => deny)
   const global = [...rules.denies.values()]
     .filter(({ definition: deny }) => isIn(somewhere, deny.roles) !== false && !isIn(everywhere, deny.exceptRoles))
     .sort((a, b) => compareText(a.id, b.id))

@@ -1,8 +1,9 @@
 import type { Facts } from '../conditions/facts.js'
 import type { PermissionRules } from '../index/rules.js'
 import { type Assignment, type Deny, expandGrant, type Grant, type PersonalDeny } from '../policy/model.js'
-import { type Actor, type Holding, holdingsOn } from './actor.js'
-import { type DecidingRule, isHeld } from './decide.js'
+import { type Actor, holdingsOn } from './actor.js'
+import type { DecidingRule } from './decide.js'
+import { type Holding, isHeld } from './holding.js'
 
 export type RuleDescription =
   | ({ readonly kind: 'grant'; readonly role: string; readonly tenant?: string } & Grant)
@@ -75,7 +76,7 @@ function linkOf(actor: Actor, rules: PermissionRules, facts: Facts, rule: Decidi
   if (rule.kind === 'role') return rule
   const named = rule.kind === 'deny' ? rule.deny.definition.roles : undefined
   for (const holding of named ? holdingsOn(actor, rules.typeName, facts.resourceId) : []) {
-    if (isHeld(holding, rules, facts) === false) continue
+    if (isHeld(holding, rules.type, facts) === false) continue
     const reached = [...actor.index.roles.lineageOf(holding.role).keys()].find(({ name }) => named?.includes(name))
     if (reached) return { holding, name: reached.name }
   }

@@ -1,7 +1,9 @@
+import type { Predicate } from '../conditions/compile.js'
 import type { Facts } from '../conditions/facts.js'
 import { type Condition, type Literal, variable } from '../conditions/tree.js'
-import { type Actor, factsOf, type Holding, sharedRowsOf } from '../decisions/actor.js'
+import { type Actor, factsOf, liveHoldings } from '../decisions/actor.js'
 import { personalDenyOf } from '../decisions/decide.js'
+import { isTenantless, rowTestOf } from '../decisions/holding.js'
 import type { CompiledDeny } from '../index/compiled.js'
 import type { PermissionRules, RoleRules } from '../index/rules.js'
 import type { Properties } from '../json.js'
@@ -22,7 +24,7 @@ export function filterOf(actor: Actor, permission: string, context: Properties |
 /** One way of holding a role: on all rows or on some, in any tenant or in the check's. */
 interface Route {
   readonly rules: RoleRules
-  readonly needsTenant: boolean
+  readonly rowTest: Predicate | undefined
   readonly ids: Literal[] | undefined
 }
 
@@ -34,13 +36,13 @@ const ROW_ID = variable('resource', 'id')
  */
 export function residualOf(actor: Actor, rules: PermissionRules, facts: Facts): Residual {
   if (!rules.known || personalDenyOf(actor, rules, facts.now)) return false
-  const { tenancy, ownership } = rules.type ?? {}
+  const ownership = rules.type?.ownership
   const routes = routesOf(actor, rules, facts.now)
   const when = (predicate: { tree: Condition } | undefined, wanted: boolean) =>
     predicate ? whenIt(predicate.tree, wanted, facts) : wanted
 
-  function held({ needsTenant, ids }: Route, wanted: boolean): Residual {
-    const inTenant = when(needsTenant ? tenancy : undefined, wanted)
+  function held({ rowTest, ids }: Route, wanted: boolean): Residual {
+    const inTenant = when(rowTest, wanted)
     if (!ids) return inTenant
     const isShared: Condition = { kind: 'in', left: ROW_ID, right: { kind: 'list', items: ids } }
     if (wanted) return allOf([isShared, inTenant])
@@ -69,20 +71,18 @@ export function residualOf(actor: Actor, rules: PermissionRules, facts: Facts): 
 
 /** The actor's holdings, with those of one role on single rows gathered into one. */
 function routesOf(actor: Actor, rules: PermissionRules, now: number): Route[] {
-  const isLive = ({ expiry }: Holding) => now < expiry
-  const routeOf = ({ role, assignment }: Holding, ids?: Literal[]): Route => ({
-    rules: actor.index.rules.forRole(rules, role),
-    needsTenant: assignment.tenant !== undefined,
-    ids,
-  })
-  const shared = new Map<string, Route>()
-  for (const holding of actor.hasSharedRows ? sharedRowsOf(actor) : []) {
-    const { resource, tenant } = holding.assignment
-    if (resource?.type !== rules.typeName || !isLive(holding)) continue
-    const key = `${holding.role.stamp} ${tenant === undefined}`
-    const route = shared.get(key) ?? routeOf(holding, [])
-    route.ids?.push({ kind: 'literal', value: resource.id })
-    shared.set(key, route)
+  const routes = new Map<string, Route>()
+  for (const holding of liveHoldings(actor, now)) {
+    const row = holding.assignment.resource
+    if (row && row.type !== rules.typeName) continue
+    const key = `${holding.role.stamp} ${isTenantless(holding)} ${!row}`
+    const route = routes.get(key) ?? {
+      rules: actor.index.rules.forRole(rules, holding.role),
+      rowTest: rowTestOf(holding, rules.type),
+      ids: row && [],
+    }
+    if (row) route.ids?.push({ kind: 'literal', value: row.id })
+    routes.set(key, route)
   }
-  return [...actor.holdings.filter(isLive).map((holding) => routeOf(holding)), ...shared.values()]
+  return [...routes.values()]
 }

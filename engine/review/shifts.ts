@@ -1,5 +1,6 @@
 import type { Condition } from '../conditions/tree.js'
 import { type Actor, factsOf } from '../decisions/actor.js'
+import { appliesIn } from '../decisions/holding.js'
 import { residualOf } from '../filters/filter.js'
 import type { Residual } from '../filters/logic.js'
 import { expiryOf } from '../time.js'
@@ -26,7 +27,7 @@ export function instantsFor(before: Actor, after: Actor, now: number): number[] 
 
 function expiriesOf({ stored, tenant }: Actor, now: number): Set<number> {
   const entries = stored ? [...stored.roles, ...stored.denies] : []
-  const applying = entries.filter((entry) => entry.expiresAt && (entry.tenant === undefined || entry.tenant === tenant))
+  const applying = entries.filter((entry) => entry.expiresAt && appliesIn(entry, tenant))
   return new Set(applying.map(expiryOf).filter((time) => time > now))
 }
 

@@ -9,7 +9,8 @@ import {
   variable,
   variablesOf,
 } from '../conditions/tree.js'
-import { type Actor, factsOf, sharedRowsOf } from '../decisions/actor.js'
+import { type Actor, factsOf, liveHoldings } from '../decisions/actor.js'
+import { isLive } from '../decisions/holding.js'
 import type { RoleNode } from '../index/roles.js'
 import type { Properties } from '../json.js'
 import { compareAssignments, DEFAULT_SUBJECT_TYPE, expandGrant, shortenGrant } from '../policy/model.js'
@@ -20,7 +21,7 @@ import type { ViewRules } from './data.js'
 export function viewRulesOf(actor: Actor, now: number): ViewRules {
   const { index, sent, tenant } = actor
   const facts = factsOf(actor, undefined, now)
-  const holdings = [...actor.holdings, ...sharedRowsOf(actor)].filter(({ expiry }) => now < expiry)
+  const holdings = liveHoldings(actor, now)
   const given = new Set(holdings.map(({ role }) => role))
   const held = new Set([...given].flatMap((role) => [...index.roles.lineageOf(role).keys()]))
   const isHeld = (name: string) => held.has(index.roles.get({ name }) as RoleNode)
@@ -80,7 +81,7 @@ export function viewRulesOf(actor: Actor, now: number): ViewRules {
     roles: from('stored')
       .map(({ role, tenant: home, resource, expiresAt }) => ({ role, tenant: home, resource, expiresAt }))
       .sort(compareAssignments),
-    denies: actor.denies.filter(({ expiry }) => now < expiry).map(({ deny }) => deny),
+    denies: actor.bans.filter((ban) => isLive(ban, now)).map(({ deny }) => deny),
   }
   return { subject: subject ?? null, tenant, types, roles, denies, conditions }
 }

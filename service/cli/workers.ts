@@ -30,7 +30,7 @@ export function superviseWorkers({ GATEPOST_WORKERS: count }: Settings): Promise
   cluster.setupPrimary({ stdio: ['ignore', 'pipe', 'inherit', 'ipc'] })
 
   return new Promise((resolve, reject) => {
-    function settle(): void {
+    function resolveIfAllGone(): void {
       if (!isStopping || workers.size > 0) return
       if (failure) reject(new StartError(failure))
       else resolve()
@@ -41,7 +41,7 @@ export function superviseWorkers({ GATEPOST_WORKERS: count }: Settings): Promise
     function stop(): void {
       isStopping = true
       for (const worker of workers) worker.process.kill('SIGTERM')
-      settle()
+      resolveIfAllGone()
     }
 
     function fork(slot: number): void {
@@ -60,7 +60,7 @@ export function superviseWorkers({ GATEPOST_WORKERS: count }: Settings): Promise
       worker.once('exit', (code, signal) => {
         workers.delete(worker)
         reason ??= `A worker ended with ${signal ?? `status ${code}`}`
-        if (isStopping) return settle()
+        if (isStopping) return resolveIfAllGone()
         if (listening < count) {
           failure = reason
           return stop()

@@ -38,3 +38,19 @@ export async function* allPages<T>(
     }
   }
 }
+
+/** One page of those items of a list that pass a test. */
+export async function pageWhere<T>(
+  page: PageRequest,
+  readPage: (page: PageRequest) => Promise<T[]>,
+  keyOf: (item: T) => string[],
+  passes: (item: T) => boolean,
+): Promise<T[]> {
+  const found: T[] = []
+  for (let next = page; ; ) {
+    const items = await readPage(next)
+    found.push(...items.filter(passes))
+    if (found.length >= page.limit || items.length < next.limit) return found.slice(0, page.limit)
+    next = { limit: Math.min(next.limit * 4, 2000), after: keyOf(items.at(-1) as T) }
+  }
+}

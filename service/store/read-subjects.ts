@@ -20,9 +20,9 @@ export interface SubjectFilter {
   readonly type?: string | undefined
   readonly id?: string | undefined
   readonly prefix?: string | undefined
-  /** Those who hold this role now, directly or by inheritance. */
+  /** Those who may hold this role: they are assigned it, or one that inherits it. The engine says who does. */
   readonly role?: string | undefined
-  /** With `role`, hold it in this tenant. Alone, have an assignment or a deny that names this tenant. */
+  /** With `role`, leave out other tenants' assignments. Alone, have an assignment or a deny that names this tenant. */
   readonly tenant?: string | undefined
   /** With `role`, only those who were assigned that very role. */
   readonly direct?: boolean | undefined
@@ -73,7 +73,7 @@ export async function readSubjects(db: Db, page: PageRequest, filter: SubjectFil
     from (
       select * from gatepost_subjects subject
       where ${after(['type', 'id'], page)} and ${having('type', filter.type)} and ${having('id', filter.id)}
-        and ${prefix} and ${membership(filter, visible)}
+        and ${prefix} and ${narrowing(filter, visible)}
       order by type, id limit ${page.limit}
     ) subject order by type, id`.execute(db)
   const keys = new Set<string>()
@@ -88,7 +88,7 @@ export async function readSubjects(db: Db, page: PageRequest, filter: SubjectFil
   }))
 }
 
-function membership({ role, tenant, direct }: SubjectFilter, visible: RawBuilder<unknown>): RawBuilder<unknown> {
+function narrowing({ role, tenant, direct }: SubjectFilter, visible: RawBuilder<unknown>): RawBuilder<unknown> {
   if (role === undefined) {
     if (tenant === undefined) return sql`true`
     return sql`(type, id) in (
@@ -103,10 +103,9 @@ function membership({ role, tenant, direct }: SubjectFilter, visible: RawBuilder
     ? named
     : sql`with recursive heirs (key) as (${named}
         union select role_key from gatepost_role_parents join heirs on parent_key = heirs.key) select key from heirs`
-  const applies = tenant === undefined ? sql`true` : sql`(entry.tenant is null or entry.tenant = ${tenant})`
+  const isCandidate = tenant === undefined ? sql`true` : sql`(entry.tenant is null or entry.tenant = ${tenant})`
   return sql`exists (select from gatepost_assignments entry
-    where ${OF_SUBJECT} and ${visible} and ${applies} and entry.role_key in (${keys})
-      and (entry.expires_at is null or entry.expires_at > now()))`
+    where ${OF_SUBJECT} and ${visible} and ${isCandidate} and entry.role_key in (${keys}))`
 }
 
 /** Ids in order, for a search. With a tenant, only of the subjects that have an assignment or a deny there. */
@@ -118,7 +117,7 @@ export async function readIds(
   limit: number,
 ): Promise<string[]> {
   const { rows } = await sql<{ id: string }>`
-    select id from ${sql.table(table)} where type = ${type} and id > ${start} and ${membership({ tenant }, sql`true`)}
+    select id from ${sql.table(table)} where type = ${type} and id > ${start} and ${narrowing({ tenant }, sql`true`)}
     order by id limit ${limit}`.execute(db)
   return rows.map(({ id }) => id)
 }

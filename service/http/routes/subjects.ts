@@ -1,10 +1,12 @@
 import * as z from 'zod'
 import { resolveActor } from '../../../engine/decisions/actor.js'
 import { type EffectiveGrant, effectivePermissions } from '../../../engine/decisions/effective.js'
+import { givesRole } from '../../../engine/decisions/holding.js'
 import * as field from '../../../engine/policy/fields.js'
 import { closed } from '../../../engine/policy/reading.js'
 import { subjectSchema, subjectTypeSchema } from '../../../engine/policy/schema.js'
 import { canonical } from '../../../engine/policy/shapes.js'
+import { pageWhere } from '../../store/paging.js'
 import { readSubjects } from '../../store/read-subjects.js'
 import { assertCurrent } from '../../sync/freshness.js'
 import {
@@ -68,7 +70,18 @@ export const subjectRoutes: Route[] = [
     response: pageOf(subjectResponse),
     handle(call) {
       const filter = { ...call.query, confined: call.caller.tenant !== undefined }
-      return listPage(call, textKey, ['type', 'id'], (db, page) => readSubjects(db, page, filter))
+      const { role } = filter
+      const { replica, membership } = call.instance
+      return listPage(call, textKey, ['type', 'id'], async (db, page) => {
+        if (role === undefined) return readSubjects(db, page, filter)
+        await membership.catchUp()
+        return pageWhere(
+          page,
+          (candidates) => readSubjects(db, candidates, filter),
+          ({ type, id }) => [type, id],
+          ({ roles }) => givesRole(replica.index.roles, roles, { ...filter, role }, Date.now()),
+        )
+      })
     },
   }),
   route({
