@@ -14,6 +14,7 @@ export const STATUS_OF = {
   insufficient_scope: 403,
   wrong_tenant: 403,
   not_found: 404,
+  upgrade_required: 406,
   request_timeout: 408,
   in_use: 409,
   revision_mismatch: 412,

@@ -9,13 +9,18 @@ import { type Actor, factsOf, resolveActor } from './actor.js'
 import { type CheckResult, runCheck } from './check.js'
 import type { DecidingRule, Notes } from './decide.js'
 import { batchSchemaOf, type Check, checkSchema } from './request.js'
+import { findUnplacedRole } from './sent-subject.js'
 
 /** A check that could not be read. It is answered in its own place, and does not fail its neighbours. */
 export interface MalformedCheck {
   readonly error: string
 }
 
-export type Batch = Omit<z.output<typeof outline>, 'checks'> & { readonly checks: readonly (Check | MalformedCheck)[] }
+export type Batch = Omit<z.output<typeof outline>, 'checks'> & {
+  readonly checks: readonly (Check | MalformedCheck)[]
+  /** It is asked with a token that is confined to its tenant. */
+  readonly isConfined?: boolean
+}
 
 const wellFormed = z.compile(batchSchemaOf(checkSchema))
 const outline = batchSchemaOf(z.unknown())
@@ -50,15 +55,20 @@ export type DecisionListener = (check: Check | MalformedCheck, result: CheckResu
 /** Answers every check of a batch, in order, from the index as it is now. */
 export function runBatch(index: PolicyIndex, batch: Batch, now: number, listener?: DecisionListener): CheckResult[] {
   let actor: Actor | undefined
+  function refuse(check: Check | MalformedCheck, error: string): CheckResult {
+    const result: CheckResult = { allowed: false, reason: 'invalid', error }
+    listener?.(check, result)
+    return result
+  }
   return batch.checks.map((check) => {
-    if ('error' in check) {
-      const result: CheckResult = { allowed: false, reason: 'invalid', error: check.error }
-      listener?.(check, result)
-      return result
-    }
+    if ('error' in check) return refuse(check, check.error)
     const subject = check.subject ?? batch.subject
     const tenant = check.tenant ?? batch.tenant
-    if (!actor || actor.sent !== subject || actor.tenant !== tenant) actor = resolveActor(index, subject, tenant)
+    if (!actor || actor.sent !== subject || actor.tenant !== tenant) {
+      const unplaced = findUnplacedRole(index.roles, subject, tenant)
+      if (unplaced) return refuse(check, summarize([unplaced]))
+      actor = resolveActor(index, subject, tenant, batch)
+    }
     const notes: Notes = { rule: undefined, doubts: undefined }
     const result = runCheck(actor, check, check.context ?? batch.context, now, batch.explain === true, notes)
     listener?.(check, result, notes.rule)
@@ -87,7 +97,7 @@ export function isForeignRecord(
   sent?: Properties,
 ): boolean {
   const storedResource = index.records.get(type, id)
-  const tenancy = storedResource && index.rules.types.get(type)?.tenancy
+  const tenancy = storedResource && index.rules.types.get(type)?.rowTenant?.isHere
   const facts = () => ({
     ...factsOf(resolveActor(index, undefined, tenant), undefined, 0),
     resourceId: id,

@@ -6,8 +6,9 @@ import type { CompiledDeny, CompiledGrant } from '../index/compiled.js'
 import type { PermissionRules } from '../index/rules.js'
 import { matches } from '../permission.js'
 import type { PersonalDeny } from '../policy/model.js'
-import { type Actor, holdingsOn } from './actor.js'
-import { type Holding, isHeld, isLive } from './holding.js'
+import { type Actor, holdingsOn, ownershipFor } from './actor.js'
+import { type Ban, type Holding, isHeld, isLive } from './holding.js'
+import { bansElsewhere, type Wall, wallOf } from './walls.js'
 
 export type Verdict = 'granted' | 'denied' | 'no_grant' | 'unknown_permission'
 
@@ -16,6 +17,7 @@ export type DecidingRule =
   | { readonly kind: 'role'; readonly name: string; readonly holding: Holding }
   | { readonly kind: 'deny'; readonly deny: CompiledDeny; readonly certain: boolean }
   | { readonly kind: 'subjectDeny'; readonly deny: PersonalDeny }
+  | { readonly kind: 'wall'; readonly name: Wall['name'] }
 
 /** Filled in while a check is decided, for callers who want more than the verdict. */
 export interface Notes {
@@ -36,7 +38,7 @@ export function decide(actor: Actor, rules: PermissionRules, facts: Facts, notes
     const held = isHeld(holding, rules.type, facts)
     if (held === false) continue
     for (const grant of grants) {
-      const owned = grant.own ? isOwned(rules, facts) : true
+      const owned = grant.own ? isOwned(actor, rules, facts) : true
       if (owned === false) continue
       const truth = and(and(held, owned), grant.when ? grant.when.test(facts) : true)
       if (truth === true) {
@@ -44,7 +46,12 @@ export function decide(actor: Actor, rules: PermissionRules, facts: Facts, notes
         return 'granted'
       }
       if (truth === undefined && notes) {
-        doubt(notes, held ? undefined : rules.type?.tenancy, owned ? undefined : rules.type?.ownership, grant.when)
+        doubt(
+          notes,
+          held ? undefined : rules.type?.rowTenant?.isHere,
+          owned ? undefined : rules.type?.ownership,
+          grant.when,
+        )
       }
     }
   }
@@ -64,19 +71,16 @@ export function decideRole(actor: Actor, name: string, rules: PermissionRules, f
       if (notes) notes.rule = { kind: 'role', name, holding }
       return 'granted'
     }
-    if (held === undefined && notes) doubt(notes, rules.type?.tenancy)
+    if (held === undefined && notes) doubt(notes, rules.type?.rowTenant?.isHere)
   }
   return 'no_grant'
 }
 
 /** A deny that is unknown denies. One that is true is named in preference, since no further fact would lift it. */
 function isDenied(actor: Actor, holdings: readonly Holding[], rules: PermissionRules, facts: Facts, notes?: Notes) {
-  const personal = personalDenyOf(actor, rules, facts.now)
-  if (personal) {
-    if (notes) notes.rule = { kind: 'subjectDeny', deny: personal }
-    return true
-  }
-  let denied = false
+  const barred = isBarred(actor, rules, facts, notes)
+  if (barred === true || (barred === undefined && !notes)) return true
+  let denied = barred === undefined
   for (const deny of rules.denies) {
     const met = deny.when ? deny.when.test(facts) : true
     if (met === false) continue
@@ -92,15 +96,37 @@ function isDenied(actor: Actor, holdings: readonly Holding[], rules: PermissionR
       notes.doubts = undefined
       return true
     }
-    doubt(notes, deny.when, aimed ? undefined : rules.type?.tenancy)
+    doubt(notes, deny.when, aimed ? undefined : rules.type?.rowTenant?.isHere)
     denied = true
   }
   return denied
 }
 
-export function personalDenyOf(actor: Actor, rules: PermissionRules, now: number): PersonalDeny | undefined {
-  for (const ban of actor.bans) if (isLive(ban, now) && matches(ban.deny.permission, rules.permission)) return ban.deny
+/** Whether a personal deny or a wall stands in the way. No role has a say in those. */
+function isBarred(actor: Actor, rules: PermissionRules, facts: Facts, notes?: Notes): Truth {
+  const { type } = rules
+  const elsewhere = facts.resource && bansElsewhere(actor, type, facts)
+  const ban = firstBan(actor.bans, rules, facts.now) ?? (elsewhere && firstBan(elsewhere, rules, facts.now))
+  if (ban) {
+    if (notes) notes.rule = { kind: 'subjectDeny', deny: ban.deny }
+    if (notes && elsewhere?.includes(ban)) doubt(notes, type?.rowTenant?.isNamed)
+    return true
+  }
+  const wall = wallOf(actor, type)
+  if (!wall) return false
+  const passes = !wall.isShut && (facts.resource === undefined || wall.rowTest.test(facts))
+  if (notes && passes !== true) notes.rule = { kind: 'wall', name: wall.name }
+  if (notes && passes === undefined) doubt(notes, wall.rowTest)
+  return not(passes)
+}
+
+function firstBan(bans: readonly Ban[], rules: PermissionRules, now: number): Ban | undefined {
+  for (const ban of bans) if (bars(ban, rules, now)) return ban
   return undefined
+}
+
+export function bars(ban: Ban, { permission }: PermissionRules, now: number): boolean {
+  return isLive(ban, now) && matches(ban.deny.permission, permission)
 }
 
 /** Whether the actor holds one of a deny's `roles`, or one of its `exceptRoles`. */
@@ -122,8 +148,9 @@ function holdsOneFor(
   return result
 }
 
-function isOwned({ type }: PermissionRules, facts: Facts): Truth {
-  return type?.ownership ? type.ownership.test(facts) : false
+function isOwned(actor: Actor, { type }: PermissionRules, facts: Facts): Truth {
+  const ownership = ownershipFor(actor, type)
+  return ownership ? ownership.test(facts) : false
 }
 
 function doubt(notes: Notes, ...conditions: (Predicate | undefined)[]): void {

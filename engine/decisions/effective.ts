@@ -4,6 +4,7 @@ import { type Assignment, type Deny, expandGrant, type Grant, type PersonalDeny 
 import { compareText } from '../text.js'
 import { type Actor, liveHoldings } from './actor.js'
 import { type Holding, isLive, isTenantless } from './holding.js'
+import { wallOf } from './walls.js'
 
 export interface EffectiveGrant extends Grant {
   /** The role that lists the grant. */
@@ -45,10 +46,13 @@ function survey(actor: Actor, now: number) {
   const absolute = global
     .map(({ definition }) => definition)
     .filter((deny) => deny.when === undefined && !isIn(somewhere, deny.exceptRoles))
+  const walledOff = [...rules.types]
+    .filter(([, type]) => wallOf(actor, type)?.isShut)
+    .map(([name]) => ({ permission: `${name}:*` }))
   /** The denies that nothing lifts wherever these holdings are held. */
   const outright = (through: readonly Holding[]) => {
     const held = new Set([...everywhere, ...namesHeld(through)])
-    return [...personal, ...absolute.filter((deny) => isIn(held, deny.roles) !== false)]
+    return [...personal, ...walledOff, ...absolute.filter((deny) => isIn(held, deny.roles) !== false)]
   }
   return { holdings, general, namesHeld, personal, global, outright }
 }
@@ -85,6 +89,8 @@ export function effectivePermissions(actor: Actor, now: number): EffectivePermis
     *grants(skip) {
       let left = skip
       for (const holding of holdings) {
+        // A row that was shared outside any tenant may be another tenant's.
+        if (actor.isConfined && holding.assignment.resource && isTenantless(holding)) continue
         for (const source of roles.lineageOf(holding.role).keys()) {
           const count = source.definition.permissions.length
           if (left < count) yield* grantsOf(holding, source, left)

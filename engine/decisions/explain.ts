@@ -11,6 +11,7 @@ export type RuleDescription =
   /** Not `certain`: it denies because it came out unknown. */
   | ({ readonly kind: 'deny'; readonly id: string; readonly certain: boolean } & Deny)
   | ({ readonly kind: 'subjectDeny' } & PersonalDeny)
+  | Extract<DecidingRule, { kind: 'wall' }>
 
 export interface Explanation {
   /** The rule that decided, or null if none did. */
@@ -34,6 +35,7 @@ export function nameRule(rule: DecidingRule): RuleName {
   if (kind === 'grant')
     return { kind, role: rule.grant.role.name, permission: expandGrant(rule.grant.definition).permission }
   if (kind === 'role') return { kind, role: rule.name }
+  if (kind === 'wall') return { kind, id: rule.name }
   return kind === 'deny' ? { kind, id: rule.deny.id } : { kind, permission: rule.deny.permission }
 }
 
@@ -49,6 +51,8 @@ function describeRule(rule: DecidingRule): RuleDescription {
       return { kind: 'deny', id: rule.deny.id, ...rule.deny.definition, certain: rule.certain }
     case 'subjectDeny':
       return { kind: 'subjectDeny', ...rule.deny }
+    case 'wall':
+      return rule
   }
 }
 

@@ -4,6 +4,7 @@ import type { Truth } from '../conditions/tree.js'
 import type { CompiledType } from '../index/compiled.js'
 import type { RoleGraph, RoleNode } from '../index/roles.js'
 import { type Assignment, compareScopes, type PersonalDeny, type Ref } from '../policy/model.js'
+import { isAssignable } from '../policy/places.js'
 import { runOf } from '../policy/sorted.js'
 import { expiryOf } from '../time.js'
 
@@ -49,7 +50,8 @@ export function banOf(deny: PersonalDeny): Ban {
 /** Undefined if the assignment gives nothing. */
 export function holdingOf(roles: RoleGraph, assignment: Assignment, source: Holding['source']): Holding | undefined {
   const role = roles.resolve(assignment.role, assignment.tenant)
-  return role && { role, source, assignment, expiry: expiryOf(assignment) }
+  if (!role || !isAssignable(role.definition, assignment)) return undefined
+  return { role, source, assignment, expiry: expiryOf(assignment) }
 }
 
 /** It holds on the rows of every tenant. */
@@ -59,7 +61,7 @@ export function isTenantless({ assignment }: Holding): boolean {
 
 /** What must be true of a row for the role to be held on it. Undefined if any row will do. */
 export function rowTestOf(holding: Holding, type: CompiledType | undefined): Predicate | undefined {
-  return isTenantless(holding) ? undefined : type?.tenancy
+  return isTenantless(holding) ? undefined : type?.rowTenant?.isHere
 }
 
 export function isHeld(holding: Holding, type: CompiledType | undefined, facts: Facts): Truth {

@@ -3,13 +3,22 @@ import { limits } from '../limits.js'
 import { typeOf } from '../permission.js'
 import * as field from '../policy/fields.js'
 import { boundedList, closed } from '../policy/reading.js'
+import type { PlacedRole } from './sent-subject.js'
+
+const placedRoleSchema = closed({
+  role: field.id,
+  tenant: field.id.optional(),
+  everywhere: z.literal(true).optional(),
+}).refine(({ tenant, everywhere }) => (tenant === undefined) !== (everywhere === undefined), {
+  error: 'give either "tenant" or "everywhere": true',
+}) as z.ZodType as z.ZodType<PlacedRole>
 
 export const sentSubjectSchema = closed({
   id: field.id,
   type: field.subjectType.optional().describe('Defaults to "user".'),
-  roles: boundedList(field.id, limits.rolesPerSubjectSent)
+  roles: boundedList(z.union([field.id, placedRoleSchema]), limits.rolesPerSubjectSent)
     .optional()
-    .describe("Added to the stored roles, as if assigned in the check's tenant."),
+    .describe("Added to the stored roles. A bare name counts as assigned in the check's tenant."),
   properties: field.sentProperties.optional().describe('Override the stored ones, key by key.'),
 })
 

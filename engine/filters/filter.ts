@@ -1,9 +1,10 @@
 import type { Predicate } from '../conditions/compile.js'
 import type { Facts } from '../conditions/facts.js'
 import { type Condition, type Literal, variable } from '../conditions/tree.js'
-import { type Actor, factsOf, liveHoldings } from '../decisions/actor.js'
-import { personalDenyOf } from '../decisions/decide.js'
-import { isTenantless, rowTestOf } from '../decisions/holding.js'
+import { type Actor, factsOf, liveHoldings, ownershipFor } from '../decisions/actor.js'
+import { bars } from '../decisions/decide.js'
+import { type Ban, isTenantless, rowTestOf } from '../decisions/holding.js'
+import { bansElsewhere, inTenantsOf, wallOf } from '../decisions/walls.js'
 import type { CompiledDeny } from '../index/compiled.js'
 import type { PermissionRules, RoleRules } from '../index/rules.js'
 import type { Properties } from '../json.js'
@@ -35,8 +36,11 @@ const ROW_ID = variable('resource', 'id')
  * false, and some grant is true. A deny that is unknown is not false, so it leaves the row out, as it would deny it.
  */
 export function residualOf(actor: Actor, rules: PermissionRules, facts: Facts): Residual {
-  if (!rules.known || personalDenyOf(actor, rules, facts.now)) return false
-  const ownership = rules.type?.ownership
+  const { type } = rules
+  const wall = wallOf(actor, type)
+  const isInForce = (ban: Ban) => bars(ban, rules, facts.now)
+  if (!rules.known || actor.bans.some(isInForce)) return false
+  const ownership = ownershipFor(actor, type)
   const routes = routesOf(actor, rules, facts.now)
   const when = (predicate: { tree: Condition } | undefined, wanted: boolean) =>
     predicate ? whenIt(predicate.tree, wanted, facts) : wanted
@@ -66,7 +70,12 @@ export function residualOf(actor: Actor, rules: PermissionRules, facts: Facts): 
     )
     return grants.length > 0 && allOf([held(route, true), anyOf(grants)])
   })
-  return allOf([anyOf(granted), ...rules.denies.map(isFalse)])
+  const following = bansElsewhere(actor, type)
+    .filter(isInForce)
+    .map(({ deny }) => deny)
+  const isUnbanned =
+    !type?.rowTenant || following.length === 0 || whenIt(inTenantsOf(following, type.rowTenant), false, facts)
+  return allOf([when(wall?.rowTest, true), anyOf(granted), isUnbanned, ...rules.denies.map(isFalse)])
 }
 
 /** The actor's holdings, with those of one role on single rows gathered into one. */

@@ -1,5 +1,6 @@
-import { compile, type Predicate } from '../conditions/compile.js'
-import { type Condition, variable } from '../conditions/tree.js'
+import { compile, type Predicate, toReader } from '../conditions/compile.js'
+import type { Reader } from '../conditions/facts.js'
+import { type Condition, type Variable, variable } from '../conditions/tree.js'
 import { type Deny, expandGrant, type Grant, type ResourceType, type Role, type RoleRef } from '../policy/model.js'
 import { PatternMap } from './pattern-map.js'
 
@@ -11,8 +12,19 @@ export interface CompiledType {
   readonly actions: ReadonlySet<string> | undefined
   /** The subject owns the row. */
   readonly ownership: Predicate | undefined
+  readonly rowTenant: RowTenant | undefined
+}
+
+/** The property that names a row's tenant. */
+export interface RowTenant {
+  readonly variable: Variable
+  readonly read: Reader
+  /** It is neither absent nor null. */
+  readonly isNamed: Predicate
   /** The row is in the check's tenant. */
-  readonly tenancy: Predicate | undefined
+  readonly isHere: Predicate
+  /** The row is in the check's tenant, or in none. */
+  readonly isNotForeign: Predicate
 }
 
 export interface CompiledGrant {
@@ -39,8 +51,19 @@ export function compileType(definition: ResourceType): CompiledType {
     ownership:
       owner &&
       compile({ kind: 'or', of: owner.map((name) => ({ kind: 'owns', left: identity, right: column(name) })) }),
-    tenancy:
-      tenant === undefined ? undefined : compile({ kind: 'equal', left: column(tenant), right: variable('tenant') }),
+    rowTenant: tenant === undefined ? undefined : compileRowTenant(column(tenant)),
+  }
+}
+
+function compileRowTenant(column: Variable): RowTenant {
+  const isHere: Condition = { kind: 'equal', left: column, right: variable('tenant') }
+  const isNamed: Condition = { kind: 'has', left: column }
+  return {
+    variable: column,
+    read: toReader(column),
+    isNamed: compile(isNamed),
+    isHere: compile(isHere),
+    isNotForeign: compile({ kind: 'or', of: [isHere, { kind: 'not', of: isNamed }] }),
   }
 }
 

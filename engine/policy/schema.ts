@@ -15,7 +15,7 @@ import {
   shortenGrant,
 } from './model.js'
 import { closed } from './reading.js'
-import { written } from './shapes.js'
+import { PLACES, written } from './shapes.js'
 import { longestOfEach } from './sorted.js'
 
 // Each schema takes an entry as people write it and gives its canonical spelling. Their types are inferred on purpose:
@@ -31,18 +31,25 @@ export const resourceTypeSchema = closed({
     .union([field.propertyName, written.resourceType.owner.unwrap()])
     .optional()
     .describe('Properties of a row that hold its owner, or a list of owners.'),
-}).transform(
-  (type): ResourceType => ({
-    ...type,
-    actions: type.actions && [...new Set(type.actions)],
-    owner: distinct(typeof type.owner === 'string' ? [type.owner] : type.owner),
-    ownerIs: type.ownerIs === 'id' ? undefined : type.ownerIs,
-  }),
-)
+})
+  .refine(({ isolated, tenant }) => !isolated || tenant !== undefined, {
+    path: ['isolated'],
+    error: `needs "tenant", the property that names a row's tenant`,
+  })
+  .transform(
+    (type): ResourceType => ({
+      ...type,
+      actions: type.actions && [...new Set(type.actions)],
+      owner: distinct(typeof type.owner === 'string' ? [type.owner] : type.owner),
+      ownerIs: type.ownerIs === 'id' ? undefined : type.ownerIs,
+      isolated: type.isolated || undefined,
+    }),
+  )
 
 export const roleSchema = closed({ ...written.role, permissions: written.role.permissions.optional() }).transform(
-  ({ description, inherits, permissions = [] }): Role => ({
+  ({ description, assignable, inherits, permissions = [] }): Role => ({
     description,
+    assignable: assignable && PLACES.filter((place) => assignable.includes(place)),
     inherits: distinct(inherits),
     permissions: permissions.map((grant) => shortenGrant(expandGrant(grant))),
   }),

@@ -2,6 +2,8 @@ import * as z from 'zod'
 import * as field from './fields.js'
 import { closed } from './reading.js'
 
+export const PLACES = ['global', 'tenant', 'resource'] as const
+
 /**
  * The fields of every entry, written once. The model's types, the schemas that read a document, the API's answers and
  * the SDK's inputs all come from here. A writer has more ways to spell an id and a time than an answer has.
@@ -28,10 +30,19 @@ function shapesOver<Id extends z.ZodType<string>, Expiry extends z.ZodType<strin
       ownerIs: field.propertyName
         .optional()
         .describe('What an owner is: "id" (the default), or a property of the subject.'),
+      ownerType: field.subjectType.optional().describe('Only subjects of this type own its rows.'),
       tenant: field.propertyName.optional().describe("The property that names a row's tenant."),
+      isolated: z
+        .boolean()
+        .optional()
+        .describe('Deny every check that has no tenant, or is on a row outside its tenant.'),
     },
     role: {
       description,
+      assignable: z
+        .array(z.enum(PLACES))
+        .optional()
+        .describe('Where a global role may be given: everywhere, in a tenant, on a row. Left out: anywhere.'),
       inherits: z.array(id).optional(),
       permissions: z.array(z.union([field.pattern, closed(grant)])),
     },

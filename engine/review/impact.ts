@@ -8,6 +8,7 @@ import { matches } from '../permission.js'
 import type { Change, SubjectChange } from '../policy/change.js'
 import { expandGrant, type Ref, type Subject } from '../policy/model.js'
 import type { Steps } from '../steps.js'
+import { keyOf } from '../text.js'
 import { likenessUnder } from './likeness.js'
 import { firstOfEach, instantsFor, type Shift, shiftsBetween } from './shifts.js'
 import { type Counter, type ImpactEntry, Tally, type TenantShift } from './tally.js'
@@ -53,8 +54,8 @@ export function* impactOf(
     const entries = [old, next].flatMap((subject) => (subject ? [...subject.roles, ...subject.denies] : []))
     for (const tenant of new Set([undefined, ...entries.map((entry) => entry.tenant)])) {
       if (onlyTenant !== undefined && tenant !== onlyTenant) continue
-      const from = resolveActor(before, ref, tenant, old ?? null)
-      const to = resolveActor(after, ref, tenant, next ?? null)
+      const from = resolveActor(before, ref, tenant, { instead: old ?? null })
+      const to = resolveActor(after, ref, tenant, { instead: next ?? null })
       const instants = instantsFor(from, to, now)
       for (const permission of old === next ? byRules : everything) {
         for (const shift of shiftsBetween(from, to, permission, instants)) shifts.push({ ...shift, tenant })
@@ -74,7 +75,7 @@ export function* impactOf(
     const old = before.subjects.get(ref.type, ref.id)
     const edit = edits.get(ref.type, ref.id)
     const next = edit === undefined ? old : (edit ?? undefined)
-    const key = likenessOf && (old === next ? likenessOf(old) : `${likenessOf(old)} ${likenessOf(next)}`)
+    const key = likenessOf && keyOf(ref.type, likenessOf(old), old === next ? undefined : likenessOf(next))
     let count = key === undefined ? undefined : known.get(key)
     if (!count) {
       count = tally.counterFor(yield* shiftsOf(ref, old, next))

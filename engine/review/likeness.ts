@@ -3,7 +3,7 @@ import type { PolicyIndex } from '../index/policy-index.js'
 import { expandGrant, NO_PROPERTIES, type Subject } from '../policy/model.js'
 
 /**
- * Gives subjects the same text if no rule of these policies can tell them apart, but for whose rows are their own.
+ * Gives subjects of one type the same text if no rule of these policies can tell them apart, but for whose rows are their own.
  * Undefined if a condition reads `subject.id`, which can tell any two apart.
  */
 export function likenessUnder(indexes: readonly PolicyIndex[]): ((subject: Subject | undefined) => string) | undefined {

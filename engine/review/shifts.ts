@@ -33,9 +33,9 @@ function expiriesOf({ stored, tenant }: Actor, now: number): Set<number> {
 
 /** How one permission differs between two actors. What does not show at the first instant is conditional on the time. */
 export function shiftsBetween(before: Actor, after: Actor, permission: string, instants: readonly number[]): Shift[] {
-  const tenancyOf = ({ index }: Actor) => index.rules.forPermission(permission).type?.definition.tenant
+  const [old, next] = [before, after].map(({ index }) => index.rules.forPermission(permission).type?.definition)
   // Within a tenant, "on its own rows" goes without saying, unless that is what changed.
-  const keepsTenancy = tenancyOf(before) !== tenancyOf(after)
+  const keepsTenancy = old?.tenant !== next?.tenant || old?.isolated !== next?.isolated
   const shifts: Shift[] = []
   for (const now of instants) {
     const from = restOf(before, permission, now, keepsTenancy)
@@ -49,16 +49,13 @@ export function shiftsBetween(before: Actor, after: Actor, permission: string, i
   return shifts
 }
 
+/** An actor in no tenant also stands for the subject in every tenant that it has no entries in. */
 function restOf(actor: Actor, permission: string, now: number, keepsTenancy: boolean): Residual {
   const rules = actor.index.rules.forPermission(permission)
   const facts = factsOf(actor, undefined, now)
   facts.isOpenEnded = true
   const { type } = rules
-  return residualOf(
-    actor,
-    keepsTenancy || !type?.tenancy ? rules : { ...rules, type: { ...type, tenancy: undefined } },
-    facts,
-  )
+  return residualOf(actor, keepsTenancy || !type ? rules : { ...rules, type: { ...type, rowTenant: undefined } }, facts)
 }
 
 /** The same text for the same condition, in whatever order its parts come. */

@@ -21,6 +21,10 @@ function expectFilterToEqualChecks(engine, checks, permissionOf = ({ permission 
   let listed = 0
   for (const { resource: _, action: __, ...question } of checks.slice(0, 6)) {
     const asked = { ...question, permission: permissionOf(question) }
+    if (engine.check(asked).reason === 'invalid') {
+      expect(() => filterFor(engine, asked)).toThrow('say where it holds')
+      continue
+    }
     const filter = filterFor(engine, asked)
     if (filter.condition) expect(variablesOf(filter.condition).every(({ root }) => root === 'resource')).toBe(true)
     for (const { resource = {} } of checks) {

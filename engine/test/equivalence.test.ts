@@ -1,5 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
+import { readBatch, runBatch } from '../decisions/batch.js'
 import { finish } from '../steps.js'
 import { readOperations } from '../writes/operation.js'
 import { planOperations } from '../writes/plan-operations.js'
@@ -10,7 +11,7 @@ import { referenceVerdict } from './support/reference.js'
 const many = (arbitrary, count) => fc.array(arbitrary, { minLength: count, maxLength: count })
 
 test('the engine decides as the naive reference does', () => {
-  const seen = { granted: 0, denied: 0, no_grant: 0, unknown_permission: 0 }
+  const seen = { granted: 0, denied: 0, no_grant: 0, unknown_permission: 0, invalid: 0 }
   const property = fc.property(policy, many(check, 40), (document, checks) => {
     const results = engineOf(document).batch({ checks })
     const expected = checks.map((one) => referenceVerdict(document, one, NOW))
@@ -19,7 +20,25 @@ test('the engine decides as the naive reference does', () => {
     for (const reason of expected) seen[reason]++
   })
   fc.assert(property, { seed: SEED, numRuns: 500 })
-  for (const count of Object.values(seen)) expect(count).toBeGreaterThan(500)
+  const { invalid, ...verdicts } = seen
+  for (const count of Object.values(verdicts)) expect(count).toBeGreaterThan(500)
+  expect(invalid).toBeGreaterThan(50)
+})
+
+test('so it does for a confined token', () => {
+  let walled = 0
+  const property = fc.property(policy, many(check, 40), (document, all) => {
+    const checks = all.map((one) => ({ tenant: 'a', ...one }))
+    const results = runBatch(
+      engineOf(document).index,
+      { ...readBatch({ checks, explain: true }), isConfined: true },
+      NOW,
+    )
+    expect(results.map(({ reason }) => reason)).toEqual(checks.map((one) => referenceVerdict(document, one, NOW, true)))
+    walled += results.filter(({ explain }) => explain?.rule?.name === 'confined').length
+  })
+  fc.assert(property, { seed: SEED, numRuns: 150 })
+  expect(walled).toBeGreaterThan(100)
 })
 
 test('every condition is true, false or unknown just when the reference says so', () => {

@@ -17,10 +17,10 @@ function run(document, operations) {
   fc.pre(refusals(() => (changes = after.write(...operations))).length === 0)
   const tenantsOf = (id) =>
     new Set([
-      undefined,
+      'elsewhere',
       ...[before, after].flatMap(({ index }) => {
         const { roles = [], denies = [] } = index.subjects.get('user', id) ?? {}
-        return [...roles, ...denies].map(({ tenant }) => tenant)
+        return [...roles, ...denies].flatMap(({ tenant }) => tenant ?? [])
       }),
     ])
   const ids = [...new Set([before, after].flatMap(({ index }) => [...index.subjects].map(([{ id }]) => id)))]
@@ -40,7 +40,9 @@ const onRules = (operations) => operations.filter(({ op }) => !/Resource|Record/
 test('with no conditions, the impact is just what asking about everyone before and after finds', () => {
   const plain = (value) =>
     JSON.parse(
-      JSON.stringify(value, (key, inner) => (['when', 'own'].includes(key) || key === 'resource' ? undefined : inner)),
+      JSON.stringify(value, (key, inner) =>
+        ['when', 'own', 'resource', 'assignable'].includes(key) ? undefined : inner,
+      ),
     )
   let found = 0
   const property = fc.property(policy, writes, (document, operations) => {

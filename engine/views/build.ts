@@ -9,13 +9,24 @@ import {
   variable,
   variablesOf,
 } from '../conditions/tree.js'
-import { type Actor, factsOf, liveHoldings } from '../decisions/actor.js'
-import { isLive } from '../decisions/holding.js'
+import { type Actor, factsOf, liveHoldings, ownershipFor } from '../decisions/actor.js'
+import { type Holding, isLive } from '../decisions/holding.js'
+import { bansElsewhere } from '../decisions/walls.js'
 import type { RoleNode } from '../index/roles.js'
 import type { Properties } from '../json.js'
-import { compareAssignments, DEFAULT_SUBJECT_TYPE, expandGrant, shortenGrant } from '../policy/model.js'
+import { overlapOf } from '../permission.js'
+import {
+  compareAssignments,
+  comparePersonalDenies,
+  DEFAULT_SUBJECT_TYPE,
+  expandGrant,
+  type PersonalDeny,
+  shortenGrant,
+} from '../policy/model.js'
+import { longestOfEach } from '../policy/sorted.js'
 import { compareText } from '../text.js'
-import type { ViewRules } from './data.js'
+import { type ViewRules, versionOf } from './data.js'
+import { standInsFor, withStandIns } from './stand-ins.js'
 
 /** The rules that can bear on an actor from `now` on. Equal policies give equal text, on any instance. */
 export function viewRulesOf(actor: Actor, now: number): ViewRules {
@@ -60,30 +71,51 @@ export function viewRulesOf(actor: Actor, now: number): ViewRules {
         ? []
         : { id, permission: deny.permission, roles: targets, exceptRoles: deny.exceptRoles?.filter(isHeld), when }
     })
-  const types = [...index.rules.types]
-    .sort(([a], [b]) => compareText(a, b))
-    .map(([type, { definition }]) => {
-      const { actions, owner, ownerIs, tenant: tenancy } = definition
-      return { type, actions, owner, ownerIs, tenant: tenancy }
-    })
+  const compiledTypes = [...index.rules.types].sort(([a], [b]) => compareText(a, b))
+  const types = compiledTypes.map(([name, type]) => {
+    const { actions, owner, ownerIs, tenant: tenancy, isolated } = type.definition
+    return { type: name, actions, owner: ownershipFor(actor, type) && owner, ownerIs, tenant: tenancy, isolated }
+  })
 
   const read = [
     ...conditions.flatMap(variablesOf),
     ...types.map(({ ownerIs = 'id' }) => variable('subject', ...ownerIs.split('.'))),
   ]
-  const from = (source: string) =>
-    holdings.filter((holding) => holding.source === source).map(({ assignment }) => assignment)
+  const isSentHere = ({ source, assignment }: Holding) => source === 'request' && assignment.tenant === tenant
+  const assignments = holdings
+    .filter((holding) => holding.source !== 'builtIn' && !isSentHere(holding))
+    .map(({ assignment: { role, tenant: home, resource, expiresAt } }) => ({ role, tenant: home, resource, expiresAt }))
   const subject = sent && {
     type: sent.type ?? DEFAULT_SUBJECT_TYPE,
     id: sent.id,
     properties: propertiesRead(read, 'subject', facts),
-    sentRoles: from('request').map(({ role }) => role),
-    roles: from('stored')
-      .map(({ role, tenant: home, resource, expiresAt }) => ({ role, tenant: home, resource, expiresAt }))
-      .sort(compareAssignments),
-    denies: actor.bans.filter((ban) => isLive(ban, now)).map(({ deny }) => deny),
+    sentRoles: holdings.filter(isSentHere).map(({ assignment }) => assignment.role),
+    roles: longestOfEach(assignments, compareAssignments),
+    denies: personalDeniesOf(actor, now),
   }
-  return { subject: subject ?? null, tenant, types, roles, denies, conditions }
+  const rules = {
+    subject: subject ?? null,
+    tenant,
+    types,
+    roles,
+    denies,
+    conditions,
+    confined: actor.isConfined || undefined,
+  }
+  if (versionOf(rules) > 1) return rules
+  return withStandIns(
+    rules,
+    compiledTypes.flatMap(([name, type]) => standInsFor(actor, name, type, now)),
+  )
+}
+
+/** Those of the actor's tenant, and those of other tenants that can follow a row here. */
+function personalDeniesOf(actor: Actor, now: number): PersonalDeny[] {
+  const following = [...actor.index.rules.types].flatMap(([name, type]) =>
+    bansElsewhere(actor, type).filter(({ deny }) => overlapOf(deny.permission, `${name}:*`)),
+  )
+  const live = [...actor.bans, ...following].filter((ban) => isLive(ban, now))
+  return [...new Set(live.map(({ deny }) => deny))].sort(comparePersonalDenies)
 }
 
 /** Those properties of the subject or the context that some of the variables read. */

@@ -13,11 +13,24 @@ export interface ViewRules {
   readonly roles: readonly (RoleRef & Role)[]
   readonly denies: readonly ({ readonly id: string } & Deny)[]
   readonly conditions: readonly Condition[]
+  readonly confined?: true
+  /** How many of the last denies, and of the last conditions, are only for readers that need them. */
+  readonly standIns?: number
+}
+
+/** The newest version of a view. */
+export const VIEW_VERSION = 2
+/** The request header in which a client names the newest version that it reads. */
+export const VIEW_VERSION_HEADER = 'gatepost-view-version'
+
+/** The oldest version whose readers all decide rightly by these rules. */
+export function versionOf({ types }: Pick<ViewRules, 'types'>): ViewData['version'] {
+  return types.some(({ isolated }) => isolated) ? 2 : 1
 }
 
 /** A view as JSON: the answer of `POST /v1/view`, and of a view's `toJSON`. Its inner shape is not a public contract. */
 export interface ViewData {
-  readonly version: 1
+  readonly version: 1 | 2
   readonly revision: number
   /** The service's clock, in milliseconds since 1970. */
   readonly issuedAt: number

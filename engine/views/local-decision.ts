@@ -20,7 +20,7 @@ const localDecisionSchema = closed({
   allowed: z.boolean(),
   reason: z.enum(['granted', 'denied', 'no_grant', 'unknown_permission', 'invalid']),
   rule: closed({
-    kind: z.enum(['grant', 'role', 'deny', 'subjectDeny']),
+    kind: z.enum(['grant', 'role', 'deny', 'subjectDeny', 'wall']),
     id: field.id.optional(),
     role: field.id.optional(),
     permission: field.pattern.optional(),

@@ -6,7 +6,7 @@ import { finish } from '../steps.js'
 import type { ViewRules } from './data.js'
 
 /** The actor that a view is about, in an index that holds just the view's rules. */
-export function reviveActor({ subject, tenant, types, roles, denies, conditions }: ViewRules): Actor {
+export function reviveActor({ subject, tenant, types, roles, denies, conditions, confined }: ViewRules): Actor {
   const index = new PolicyIndex((place) => conditions[Number(place)] as Condition)
   const changes: Change[] = [
     ...types.map(({ type, ...after }): Change => ({ kind: 'resource', type, before: null, after })),
@@ -21,5 +21,6 @@ export function reviveActor({ subject, tenant, types, roles, denies, conditions 
     index,
     subject ? { type: subject.type, id: subject.id, roles: subject.sentRoles } : undefined,
     tenant,
+    { isConfined: confined },
   )
 }

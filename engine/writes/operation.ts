@@ -20,6 +20,8 @@ function op<const Name extends string, Shape extends z.ZodRawShape>(name: Name, 
 }
 
 const tenant = field.id.optional()
+const force = z.boolean().optional()
+export const keepLonger = z.boolean().optional().describe('If the entry exists and lasts longer, leave it as it is.')
 const subject = closed({ id: field.id, type: subjectTypeSchema })
 const assignment = { subject, ...written.assignment }
 const personalDeny = { subject, ...written.personalDeny }
@@ -27,17 +29,17 @@ const personalDeny = { subject, ...written.personalDeny }
 const operations = [
   op('putResource', { type: field.resourceType, value: resourceTypeSchema }),
   op('deleteResource', { type: field.resourceType }),
-  op('putRole', { name: field.id, tenant, value: roleSchema }),
-  op('deleteRole', { name: field.id, tenant, force: z.boolean().optional() }),
+  op('putRole', { name: field.id, tenant, value: roleSchema, force }),
+  op('deleteRole', { name: field.id, tenant, force }),
   op('putDeny', { id: field.id, value: denySchema }),
   op('deleteDeny', { id: field.id }),
   op('putSubject', { ...subject.shape, value: subjectSchema.omit({ id: true, type: true }) }),
   op('deleteSubject', subject.shape),
   op('putRecord', { ...rowSchema.shape, value: recordSchema.omit({ id: true, type: true }) }),
   op('deleteRecord', rowSchema.shape),
-  op('assign', assignment),
+  op('assign', { ...assignment, keepLonger }),
   op('revoke', assignment).omit({ expiresAt: true }),
-  op('deny', personalDeny),
+  op('deny', { ...personalDeny, keepLonger }),
   op('restore', personalDeny).omit({ expiresAt: true }),
 ] as const
 

@@ -13,7 +13,7 @@ import { dropRoles, releaseRoles } from './remove-roles.js'
 export interface ApplyOptions {
   /** Also remove what the document's sections leave out. */
   readonly prune?: boolean
-  /** Let pruning remove a role that entries outside the document still name. */
+  /** Let pruning remove a role that entries outside the document still name, and let a narrower `assignable` remove what it leaves out. */
   readonly force?: boolean
 }
 
@@ -39,7 +39,7 @@ export function* planDocument(index: PolicyIndex, document: PolicyDocument, opti
   // Before the pruned roles are released, so that a document that names one is refused, even with force.
   yield* planner.validate()
   yield* releaseRoles(draft, pruned, force, ['roles'])
-  return yield* planner.finish()
+  return yield* planner.finish(() => force)
 }
 
 function putSection<T>(

@@ -1,8 +1,14 @@
 import type { PolicyIndex } from '../index/policy-index.js'
-import { compareAssignments, comparePersonalDenies, EMPTY_SUBJECT } from '../policy/model.js'
+import {
+  type Assignment,
+  compareAssignments,
+  comparePersonalDenies,
+  EMPTY_SUBJECT,
+  type PersonalDeny,
+} from '../policy/model.js'
 import { refuseInput } from '../policy/reading.js'
 import { canonicalSubject } from '../policy/schema.js'
-import { withAll, withoutAll } from '../policy/sorted.js'
+import { type Compare, longestOfEach, runOf, withAll, withoutAll } from '../policy/sorted.js'
 import type { Path } from '../problems.js'
 import type { Steps } from '../steps.js'
 import { quote } from '../text.js'
@@ -16,16 +22,17 @@ import { describeRole, dropRoles, releaseRoles } from './remove-roles.js'
  */
 export function* planOperations(index: PolicyIndex, operations: readonly Operation[], listAt?: Path): Steps<Plan> {
   const planner = new Planner(index)
+  const forced = new Set<string>()
   for (const [place, operation] of operations.entries()) {
     const at = listAt ? [...listAt, place] : []
-    yield* perform(planner, operation, at, listAt ? [...at, 'value'] : [])
+    yield* perform(planner, operation, at, listAt ? [...at, 'value'] : [], forced)
     yield
   }
   yield* planner.validate()
-  return yield* planner.finish()
+  return yield* planner.finish((role) => forced.has(role))
 }
 
-function* perform(planner: Planner, operation: Operation, at: Path, valueAt: Path): Steps {
+function* perform(planner: Planner, operation: Operation, at: Path, valueAt: Path, forced: Set<string>): Steps {
   const { draft } = planner
   const mustExist = (entry: unknown, what: string) => entry || refuseInput('not_found', at, `there is no ${what}`)
   switch (operation.op) {
@@ -35,6 +42,7 @@ function* perform(planner: Planner, operation: Operation, at: Path, valueAt: Pat
       mustExist(draft.types.get(operation.type), `type ${quote(operation.type)}`)
       return draft.types.set(operation.type, null, at)
     case 'putRole':
+      if (operation.force && operation.tenant === undefined) forced.add(operation.name)
       return draft.roles.set(operation, operation.value, valueAt)
     case 'deleteRole':
       mustExist(draft.roles.get(operation), describeRole(operation))
@@ -68,13 +76,22 @@ function editSubject(planner: Planner, operation: Extract<Operation, { subject: 
   if (operation.op === 'assign') {
     const { role, tenant, resource, expiresAt } = operation
     planner.checkAssignment(operation, [...at, 'role'])
-    roles = withAll(roles, [{ role, tenant, resource, expiresAt }], compareAssignments)
+    roles = withEntry(roles, { role, tenant, resource, expiresAt }, compareAssignments, operation.keepLonger)
   } else if (operation.op === 'deny') {
     const { permission, tenant, expiresAt } = operation
     planner.checkPersonalDeny(operation, [...at, 'permission'])
-    denies = withAll(denies, [{ permission, tenant, expiresAt }], comparePersonalDenies)
+    denies = withEntry(denies, { permission, tenant, expiresAt }, comparePersonalDenies, operation.keepLonger)
   } else if (!existing) return
   else if (operation.op === 'revoke') roles = withoutAll(roles, [operation], compareAssignments)
   else denies = withoutAll(denies, [operation], comparePersonalDenies)
   draft.subjectEdits.set(operation.subject, { properties, roles, denies })
+}
+
+function withEntry<T extends Assignment | PersonalDeny>(
+  list: readonly T[],
+  entry: T,
+  compare: Compare<T>,
+  keepLonger = false,
+): readonly T[] {
+  return withAll(list, keepLonger ? longestOfEach([...runOf(list, entry, compare), entry], compare) : [entry], compare)
 }

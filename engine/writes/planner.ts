@@ -1,11 +1,13 @@
 import type { PolicyIndex } from '../index/policy-index.js'
 import type { Change } from '../policy/change.js'
-import type { Assignment, PersonalDeny } from '../policy/model.js'
+import type { Assignment, PersonalDeny, Role } from '../policy/model.js'
+import { isAssignable } from '../policy/places.js'
 import type { SubjectEntry } from '../policy/schema.js'
 import { type Path, Problems } from '../problems.js'
 import type { Steps } from '../steps.js'
 import { Draft } from './draft.js'
-import { patternFault, roleFault } from './references.js'
+import { releaseMisplaced } from './narrow-roles.js'
+import { assignmentFault, patternFault } from './references.js'
 import { validateNarrowedTypes, validateRules } from './validate.js'
 
 /** A valid write, not yet stored or applied. */
@@ -25,9 +27,11 @@ export class Planner {
     this.draft = new Draft(index)
   }
 
-  checkAssignment({ role, tenant }: Assignment, at: Path): void {
-    if (!this.draft.resolveRole(role, tenant))
-      this.#doubts.push({ at, findFault: () => roleFault(this.draft, role, tenant) })
+  checkAssignment(assignment: Assignment, at: Path): void {
+    const { draft } = this
+    const ref = draft.resolveRole(assignment.role, assignment.tenant)
+    if (!ref || !isAssignable(draft.roles.get(ref) as Role, assignment))
+      this.#doubts.push({ at, findFault: () => assignmentFault(draft, assignment) })
   }
 
   checkPersonalDeny({ permission }: PersonalDeny, at: Path): void {
@@ -50,9 +54,11 @@ export class Planner {
     this.problems.throwIfAny()
   }
 
-  *finish(): Steps<Plan> {
+  /** `isForced` says of a global role whether narrowing where it is assignable may remove what stands in the way. */
+  *finish(isForced: (role: string) => boolean): Steps<Plan> {
     const { draft } = this
     yield* validateNarrowedTypes(draft)
+    yield* releaseMisplaced(draft, isForced)
     // Not the whole draft, which is large and would be kept for as long as the plan is.
     const { roles } = draft
     return { changes: yield* draft.changes(), isGlobalRole: (name) => roles.get({ name }) !== undefined }

@@ -1,5 +1,6 @@
 import { matches, typeOf } from '../permission.js'
-import type { Grant } from '../policy/model.js'
+import type { Assignment, Grant } from '../policy/model.js'
+import { isAssignable, isInheritableByTenants, misplacement } from '../policy/places.js'
 import { suggest } from '../problems.js'
 import { quote } from '../text.js'
 import type { Draft } from './draft.js'
@@ -17,6 +18,19 @@ export function roleFault(draft: Draft, name: string, tenant: string | undefined
   }
   if (isTenantsOwn) return `unknown role ${quote(name)}: a tenant's own role can be used only within that tenant`
   return `unknown role ${quote(name)}${suggest(name, visible)}`
+}
+
+export function assignmentFault(draft: Draft, assignment: Assignment): string | undefined {
+  const ref = draft.resolveRole(assignment.role, assignment.tenant)
+  const role = ref && draft.roles.get(ref)
+  if (!role) return roleFault(draft, assignment.role, assignment.tenant)
+  return isAssignable(role, assignment) ? undefined : misplacement(role, assignment)
+}
+
+export function parentFault(draft: Draft, name: string, tenant: string | undefined): string | undefined {
+  const parent = draft.roles.get({ name })
+  if (tenant === undefined || !parent || isInheritableByTenants(parent)) return roleFault(draft, name, tenant)
+  return `a tenant's role cannot inherit ${quote(name)}, which is assignable neither in a tenant nor on a row`
 }
 
 const actionSets = new WeakMap<readonly string[], ReadonlySet<string>>()

@@ -1,18 +1,22 @@
 import { typeOf } from '../permission.js'
-import { expandGrant, type ResourceType, type RoleRef } from '../policy/model.js'
+import { expandGrant, isBuiltIn, type ResourceType, type RoleRef } from '../policy/model.js'
 import { type Path, Problems } from '../problems.js'
 import type { Steps } from '../steps.js'
 import { keyOf, quote } from '../text.js'
 import type { Draft, Edit } from './draft.js'
-import { grantFault, patternFault, roleFault } from './references.js'
+import { grantFault, parentFault, patternFault, roleFault } from './references.js'
 import { describeRole } from './remove-roles.js'
 
 /** Checks the roles and denies that a draft writes against the policy that it would leave. */
 export function* validateRules(draft: Draft, problems: Problems): Steps {
   const report = (fault: string | undefined, ...at: Path) => fault === undefined || problems.add(at, fault)
   for (const { key, after, at } of draft.roles.edits()) {
+    if (after?.assignable && (key.tenant !== undefined || isBuiltIn(key))) {
+      const why = isBuiltIn(key) ? 'a built-in role is held without being assigned' : "a tenant's role holds only there"
+      report(`is only for global roles: ${why}`, ...at, 'assignable')
+    }
     after?.inherits?.forEach((name, place) => {
-      report(roleFault(draft, name, key.tenant), ...at, 'inherits', place)
+      report(parentFault(draft, name, key.tenant), ...at, 'inherits', place)
     })
     after?.permissions.forEach((grant, place) => {
       const fault = grantFault(draft, expandGrant(grant))

@@ -28,5 +28,5 @@ export {
   UnavailableError,
   WaitTimeoutError,
 } from './errors.js'
-export type { AnyPolicy, Decision, Id, Pattern, Permission, RoleName, Subject } from './types.js'
+export type { AnyPolicy, Decision, Id, Pattern, Permission, RoleName, Subject, SubjectRole } from './types.js'
 export type { View } from './view/view.js'

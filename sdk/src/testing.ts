@@ -8,6 +8,7 @@ import { read } from '../../engine/policy/reading.js'
 import { InputError } from '../../engine/problems.js'
 import { finish, type Steps } from '../../engine/steps.js'
 import { viewRulesOf } from '../../engine/views/build.js'
+import { versionOf } from '../../engine/views/data.js'
 import { readOperations } from '../../engine/writes/operation.js'
 import { planDocument } from '../../engine/writes/plan-document.js'
 import { planOperations } from '../../engine/writes/plan-operations.js'
@@ -49,7 +50,8 @@ export function createTestClient<P extends AnyPolicy = AnyPolicy>(
         return { revision, results: runBatch(index, readBatch(JSON.parse(body as string)), now) }
       case 'POST /v1/view': {
         const { subject, tenant } = read(viewRequestSchema, JSON.parse(body as string), 'invalid_request')
-        return { version: 1, revision, issuedAt: now, rules: viewRulesOf(resolveActor(index, subject, tenant), now) }
+        const rules = viewRulesOf(resolveActor(index, subject, tenant), now)
+        return { version: versionOf(rules), revision, issuedAt: now, rules }
       }
       case 'POST /v1/changes':
         return commit(

@@ -33,12 +33,18 @@ export type RegisteredPolicy = [Registered] extends [never] ? AnyPolicy : Extrac
 
 export type Id = string | number | bigint
 
+/** A bare name counts as assigned in whichever tenant is asked about. With tenants, say where the role holds. */
+export type SubjectRole =
+  | string
+  | { readonly role: string; readonly tenant: Id; readonly everywhere?: undefined }
+  | { readonly role: string; readonly everywhere: true; readonly tenant?: undefined }
+
 export interface Subject {
   readonly id: Id
   /** Defaults to "user". */
   readonly type?: string | undefined
   /** Added to the stored roles. Unknown ones are ignored. */
-  readonly roles?: readonly string[] | undefined
+  readonly roles?: readonly SubjectRole[] | undefined
   readonly properties?: object | undefined
 }
 

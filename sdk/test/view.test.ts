@@ -26,6 +26,10 @@ test('a view decides as /v1/check does, also after entries have expired in it', 
       await gate.admin.policy.put({ ...document, records: [] }, { prune: true })
       for (const { subject, tenant, context } of samples.slice(0, 2)) {
         vi.setSystemTime(NOW - 1_800_000)
+        if ((await gate.check({ subject, tenant, role: 'r0' })).reason === 'invalid') {
+          await expect(gate.view({ subject, tenant })).rejects.toMatchObject({ code: 'invalid_request' })
+          continue
+        }
         const view = await gate.view({ subject, tenant, context })
         const revived = viewFromJSON(JSON.stringify(view))
         for (const time of [NOW - 1, NOW, NOW + 3_600_000]) {

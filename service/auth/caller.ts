@@ -1,3 +1,4 @@
+import type { SentSubject } from '../../engine/decisions/sent-subject.js'
 import { quote } from '../../engine/text.js'
 import { ApiError } from '../errors.js'
 
@@ -31,4 +32,18 @@ export function requireScope(caller: Caller, anyOf: readonly Scope[]): void {
 export function requireTenant(caller: Caller, named: unknown): void {
   if (caller.tenant === undefined || caller.tenant === named) return
   throw new ApiError('wrong_tenant', `This token may only make requests that name the tenant ${quote(caller.tenant)}.`)
+}
+
+/** Refuses a confined caller's question that is asked outside its tenant, or sends a role that holds outside it. */
+export function requireWithinTenant(
+  caller: Caller,
+  subject: SentSubject | undefined,
+  tenant: string | undefined,
+): void {
+  requireTenant(caller, tenant)
+  for (const role of subject?.roles ?? []) if (typeof role !== 'string') requireTenant(caller, role.tenant)
+}
+
+export function isConfined({ tenant }: Caller): boolean {
+  return tenant !== undefined
 }

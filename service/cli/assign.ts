@@ -8,20 +8,26 @@ import type { SubjectOptions } from './ask.js'
 import { withService } from './connect.js'
 import { printJson } from './policy-file.js'
 
-type Options = SubjectOptions & { readonly expiresAt?: string; readonly wait?: boolean }
+type Options = SubjectOptions & { readonly expiresAt?: string; readonly keepLonger?: boolean; readonly wait?: boolean }
 
 export function assign(id: string, role: string, options: Options): Promise<void> {
   const limits = { ...scopeOf(options), expiresAt: options.expiresAt }
+  const { keepLonger } = options
   return withService(async ({ admin }) => {
     const held = await assignmentsOf(admin, id, role, options)
     const replaced = held.find((entry) => compareAssignments(entry, { role, ...limits }) === 0)
-    const written = await admin.subjects.assign({ id, type: options.type }, role, { ...limits, ...waitOf(options) })
-    if (expiryOf(limits) <= Date.now()) console.error('gatepost: that time has passed, so the role has no effect')
+    const written = await admin.subjects.assign({ id, type: options.type }, role, {
+      ...limits,
+      keepLonger,
+      ...waitOf(options),
+    })
+    if (!keepLonger && expiryOf(limits) <= Date.now())
+      console.error('gatepost: that time has passed, so the role has no effect')
     const what = `${quote(role)}${limitsText(limits)}`
     const was = replaced ? ` It was ${replaced.expiresAt ? `until ${replaced.expiresAt}` : 'permanent'}.` : ''
     if (options.json) printJson(written)
     else if (written.changed) console.log(`Assigned ${what} to ${quote(id)}, as revision ${written.revision}.${was}`)
-    else console.log(`${quote(id)} already has ${what}.`)
+    else console.log(`${quote(id)} already has ${what}${keepLonger ? ', or for longer' : ''}.`)
   })
 }
 

@@ -53,7 +53,7 @@ reading(program, 'test [paths...]', 'run the expectations in *.test.yaml files, 
 function planning(usage: string, description: string): Command {
   return reading(program, usage, description)
     .option('--prune', "also remove what the file's sections leave out")
-    .option('--force', 'let pruning remove a role that is still in use')
+    .option('--force', 'also remove what names a pruned role, or has no place under a narrower "assignable"')
     .option(...jsonFlag)
 }
 
@@ -94,7 +94,10 @@ for (const op of ['assign', 'revoke'] as const) {
   const command = aboutSubject(`${op} <subject> <role>`, `${op} a role`)
     .option('--resource <type:id>', 'on this row alone')
     .option(...waitFlag)
-  if (op === 'assign') command.option('--expires-at <time>', 'until this RFC 3339 time')
+  if (op === 'assign')
+    command
+      .option('--expires-at <time>', 'until this RFC 3339 time')
+      .option('--keep-longer', 'leave an assignment that lasts longer as it is')
   command.action(async (subject, role, options) => (await import('./assign.js'))[op](subject, role, options))
 }
 

@@ -4,7 +4,7 @@ import { reasonOf } from '../errors.js'
 import { checkAliases, type Refuse } from './yaml-aliases.js'
 
 /** The only keys, outside properties, whose values are not text. */
-const TYPED_KEYS = ['version', 'own']
+const TYPED_KEYS = ['version', 'own', 'isolated', 'everywhere']
 
 const NUMBER_OR_ID = /^(0x[\da-f]+|0o\d+|\d+e\d+)$/i
 

@@ -35,6 +35,7 @@ export const ruleResponse = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('role'), role: z.string() }),
   z.object({ kind: z.literal('deny'), id: z.string(), certain: z.boolean(), ...canonical.deny }),
   z.object({ kind: z.literal('subjectDeny'), ...canonical.personalDeny }),
+  z.object({ kind: z.literal('wall'), name: z.enum(['isolated', 'confined']) }),
 ])
 
 export const resultResponse = z.object({

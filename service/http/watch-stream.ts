@@ -1,10 +1,11 @@
 import type { ServerResponse } from 'node:http'
 import type { Instance } from '../instance.js'
-import { type RevisionEvent, seenFrom } from '../sync/feed.js'
+import { type RevisionEvent, seenBy } from '../sync/feed.js'
 
 export interface Watch {
   readonly since: number | undefined
   readonly tenant: string | undefined
+  readonly isConfined: boolean
   /** When the watcher's token expires. */
   readonly until: number
 }
@@ -14,7 +15,11 @@ const HEARTBEAT_MS = 500
 const MOST_UNREAD = 1024 * 1024
 
 /** Streams revisions until the reader leaves or falls behind, its token expires, or the instance stops being current. */
-export function streamRevisions(instance: Instance, response: ServerResponse, { since, tenant, until }: Watch): void {
+export function streamRevisions(
+  instance: Instance,
+  response: ServerResponse,
+  { since, tenant, isConfined, until }: Watch,
+): void {
   const { feed, replica, membership, lifecycle } = instance
   if (response.destroyed) return
   const openedAt = performance.now()
@@ -24,8 +29,8 @@ export function streamRevisions(instance: Instance, response: ServerResponse, { 
     else response.write(`id: ${data.revision}\nevent: ${name}\ndata: ${JSON.stringify(data)}\n\n`)
   }
   const onReset = () => send('reset', { revision: replica.position.revision })
-  const onRevision = ({ revision, touched }: RevisionEvent) =>
-    send('revision', { revision, touched: tenant === undefined ? touched : seenFrom(tenant, touched) })
+  const onRevision = (event: RevisionEvent) =>
+    send('revision', { revision: event.revision, touched: seenBy(event, tenant, isConfined) })
 
   function beat(): void {
     const now = Date.now()

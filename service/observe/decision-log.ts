@@ -1,7 +1,7 @@
-import type { SentSubject } from '../../engine/decisions/actor.js'
 import type { Batch, DecisionListener } from '../../engine/decisions/batch.js'
 import type { DecidingRule } from '../../engine/decisions/decide.js'
 import { nameRule } from '../../engine/decisions/explain.js'
+import type { SentSubject } from '../../engine/decisions/sent-subject.js'
 import { DEFAULT_SUBJECT_TYPE } from '../../engine/policy/model.js'
 import type { DecisionLogMode, LocalDecision } from '../../engine/views/local-decision.js'
 import type { LineSink } from './line-sink.js'
@@ -67,7 +67,7 @@ function whoAndWhere(subject: SentSubject | undefined, tenant: string | undefine
 const ruleTexts = new WeakMap<object, string>()
 
 function ruleText(rule: DecidingRule): string {
-  if (rule.kind === 'role') return text(nameRule(rule))
+  if (rule.kind === 'role' || rule.kind === 'wall') return text(nameRule(rule))
   const source = rule.kind === 'grant' ? rule.grant : rule.deny
   if (!ruleTexts.has(source)) ruleTexts.set(source, text(nameRule(rule)))
   return ruleTexts.get(source) as string

@@ -32,8 +32,14 @@ function heldText({ role, source, ...limits }: NonNullable<Explanation['assignme
   return `${how} ${quote(role)}${limitsText(limits)}`
 }
 
+const WALLS = {
+  isolated: 'The type is isolated: a check needs a tenant, and its row must be in that tenant',
+  confined: 'The token is confined to a tenant, and the row names another',
+}
+
 function ruleText(rule: NonNullable<Explanation['rule']>): string[] {
   if (rule.kind === 'role') return []
+  if (rule.kind === 'wall') return [WALLS[rule.name]]
   if (rule.kind === 'subjectDeny') return [`Is personally denied ${rule.permission}${limitsText(rule)}`]
   const when = rule.when ? ` when ${rule.when}` : ''
   if (rule.kind === 'grant')

@@ -2,6 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import { sql } from 'kysely'
 import type { Change } from '../../engine/policy/change.js'
 import { jsonChunks } from './bulk.js'
+import { LOG_FENCE } from './fence.js'
 import type { Position, Revision } from './position.js'
 import type { Db } from './tables.js'
 
@@ -11,8 +12,12 @@ const PARTS_PER_READ = 32
 const QUICK_BYTES = 128 * 1024
 const BYTES_PER_READ = 2 * 1024 * 1024
 
-export async function appendToLog(trx: Db, { revision, stamp, previousStamp, changes }: Revision): Promise<void> {
-  const chunks = jsonChunks(changes)
+export async function appendToLog(
+  trx: Db,
+  { revision, stamp, previousStamp, changes }: Revision,
+  isFenced: boolean,
+): Promise<void> {
+  const chunks = jsonChunks(isFenced ? [LOG_FENCE, ...changes] : changes)
   for (let part = 0, chunk = chunks.next(); !chunk.done; part++) {
     const row = { revision, part, stamp, previous_stamp: previousStamp, changes: chunk.value }
     chunk = chunks.next()
@@ -69,7 +74,7 @@ export async function readTail(quickDb: Db, db: Db, from: Position, inHand?: Rev
       if (row.stamp === inHand?.stamp) return { head, revisions: [...revisions, inHand] }
       if (row.changes === null) break
       if (part > 0) await nextTurn()
-      changes.push(...JSON.parse(row.changes))
+      changes.push(...JSON.parse(row.changes).filter(({ kind }: Change) => kind !== LOG_FENCE.kind))
       part++
       if (!row.is_last) continue
       last = { revision: Number(row.revision), stamp: row.stamp }

@@ -1,5 +1,6 @@
 import { type RawBuilder, sql } from 'kysely'
 import { BUILT_IN_ROLES, type Deny, type ResourceType, type Role, type RoleRef } from '../../engine/policy/model.js'
+import { IS_FENCE } from './fence.js'
 import { after, having, type PageRequest } from './paging.js'
 import { type Db, rowKey } from './tables.js'
 
@@ -17,7 +18,8 @@ export function readTypes(db: Db, page: PageRequest, only?: string): Promise<Nam
   return entries(
     db,
     sql`select json_strip_nulls(json_build_object('type', name, 'description', description, 'actions', actions,
-          'owner', owner, 'ownerIs', owner_is, 'tenant', tenant_property)) as entry
+          'owner', owner, 'ownerIs', owner_is, 'ownerType', owner_type, 'tenant', tenant_property,
+          'isolated', isolated)) as entry
         from gatepost_resource_types where ${after(['name'], page)} and ${having('name', only)}
         order by name limit ${page.limit}`,
   )
@@ -32,13 +34,13 @@ export function readDenies(db: Db, page: PageRequest, only?: string): Promise<Na
     db,
     sql`select json_strip_nulls(json_build_object('id', id, 'description', description, 'permission', permission,
           'roles', ${roles(false)}, 'exceptRoles', ${roles(true)}, 'when', condition)) as entry
-        from gatepost_denies deny where ${after(['id'], page)} and ${having('id', only)}
+        from gatepost_denies deny where ${after(['id'], page)} and ${having('id', only)} and not ${IS_FENCE}
         order by id limit ${page.limit}`,
   )
 }
 
 const ROLE = sql`json_strip_nulls(json_build_object('name', role.name, 'tenant', role.tenant,
-  'description', role.description,
+  'description', role.description, 'assignable', role.assignable,
   'inherits', (
     select json_agg(parent.name order by link.position)
     from gatepost_role_parents link join gatepost_roles parent on parent.key = link.parent_key

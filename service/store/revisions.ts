@@ -5,6 +5,7 @@ import { ApiError } from '../errors.js'
 import { type Author, saveAudit } from './audit.js'
 import { appendToLog } from './change-log.js'
 import { COMMIT_CHANNEL } from './commit-listener.js'
+import { needsFence, saveFence } from './fence.js'
 import type { Position, Revision } from './position.js'
 import { saveChanges } from './save-changes.js'
 import type { Db } from './tables.js'
@@ -82,7 +83,9 @@ export async function keepingAlive<T>(trx: Db, work: Promise<T>): Promise<T> {
 export async function saveRevision(trx: Db, head: Position, plan: Plan, author: Author): Promise<Revision> {
   const next = { revision: head.revision + 1, stamp: randomUUID(), previousStamp: head.stamp, changes: plan.changes }
   await saveChanges(trx, plan)
-  await appendToLog(trx, next)
+  const isFenced = plan.changes.some(needsFence)
+  if (isFenced) await saveFence(trx)
+  await appendToLog(trx, next, isFenced)
   await saveAudit(trx, next, author)
   if (plan.changes.length >= LARGE_WRITE) {
     await sql`analyze gatepost_roles, gatepost_subjects, gatepost_assignments, gatepost_audit`.execute(trx)

@@ -69,9 +69,21 @@ function ifAnyExists<Clause>(changes: readonly Change[], onConflict: NoInfer<Cla
 async function saveTypes(db: Db, changes: ChangeOf<'resource'>[]): Promise<void> {
   const names = changes.map(({ type }) => ({ name: type }))
   await deleteRows(db, 'gatepost_resource_types', ['name'], names)
-  const rows = written(changes, ({ type, after: { description, actions, owner, ownerIs, tenant } }) => [
-    { name: type, description, actions, owner, owner_is: ownerIs, tenant_property: tenant },
-  ])
+  const rows = written(
+    changes,
+    ({ type, after: { description, actions, owner, ownerIs, ownerType, tenant, isolated } }) => [
+      {
+        name: type,
+        description,
+        actions,
+        owner,
+        owner_is: ownerIs,
+        owner_type: ownerType,
+        tenant_property: tenant,
+        isolated,
+      },
+    ],
+  )
   await insertRows(db, 'gatepost_resource_types', rows)
 }
 
@@ -81,8 +93,14 @@ async function saveRoles(db: Db, changes: ChangeOf<'role'>[], roleKey: RoleKeys)
   await deleteRows(db, 'gatepost_grants', ['role_key'], old)
   const roles = changes
     .filter((change) => change.after || isBuiltIn(change))
-    .map(({ name, tenant, after }) => ({ key: roleKey(name, tenant), name, tenant, description: after?.description }))
-  await insertRows(db, 'gatepost_roles', roles, { key: ['key'], update: ['description'] })
+    .map(({ name, tenant, after }) => ({
+      key: roleKey(name, tenant),
+      name,
+      tenant,
+      description: after?.description,
+      assignable: after?.assignable,
+    }))
+  await insertRows(db, 'gatepost_roles', roles, { key: ['key'], update: ['description', 'assignable'] })
   const parents = written(changes, ({ name, tenant, after }) =>
     (after.inherits ?? []).map((parent, position) => ({
       role_key: roleKey(name, tenant),

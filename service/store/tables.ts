@@ -27,9 +27,17 @@ export interface Tables {
     actions: readonly string[] | null
     owner: readonly string[] | null
     owner_is: string | null
+    owner_type: string | null
     tenant_property: string | null
+    isolated: boolean | null
   }
-  gatepost_roles: { key: string; tenant: string | null; name: string; description: string | null }
+  gatepost_roles: {
+    key: string
+    tenant: string | null
+    name: string
+    description: string | null
+    assignable: readonly string[] | null
+  }
   gatepost_role_parents: { role_key: string; position: number; parent_key: string }
   gatepost_grants: { role_key: string; position: number; permission: string; own: boolean; condition: string | null }
   gatepost_denies: { id: string; description: string | null; permission: string; condition: string | null }

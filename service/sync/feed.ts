@@ -19,7 +19,10 @@ export interface Touched {
 
 export interface RevisionEvent {
   readonly revision: number
+  /** Counting only the rows of the tenant that is asked about. */
   readonly touched: Touched
+  /** Those whose personal denies in some tenant changed. Such a deny follows that tenant's rows into any check. */
+  readonly banned: readonly Ref[]
 }
 
 const EVENTS_KEPT = 1000
@@ -39,7 +42,8 @@ export class Feed extends EventEmitter<{ revision: [RevisionEvent]; reset: [] }>
     this.setMaxListeners(0)
     this.#replica = replica
     replica.on('advance', ({ revision, changes }) => {
-      const event = { revision, touched: touchedBy(changes) }
+      const touched = touchedBy(changes)
+      const event = { revision, touched, banned: touched.all ? [] : bannedBy(changes) }
       if (this.#recent.push(event) > EVENTS_KEPT) this.#recent.shift()
       this.emit('revision', event)
     })
@@ -81,10 +85,27 @@ function touchedBy(changes: readonly Change[]): Touched {
   return { all: false, tenants: [...tenants], subjects: named, records }
 }
 
-/** What a watcher that is confined to a tenant may learn: no other tenant, and no subject that is not named with its own. */
-export function seenFrom(tenant: string, touched: Touched): Touched {
+function bannedBy(changes: readonly Change[]): Ref[] {
+  const banned = new RefMap<true>()
+  for (const change of changes)
+    if (change.kind === 'subjectDeny' && tenantOf(change) !== undefined) banned.set(change.subject, true)
+  return [...banned].map(([ref]) => ref)
+}
+
+/**
+ * What a watcher is told. One that watches a tenant learns of no other, and of no subject that is not named with its
+ * own. If its token is confined it can reach no other tenant's rows, and so needs to hear of no other tenant's denies.
+ */
+export function seenBy({ touched, banned }: RevisionEvent, tenant: string | undefined, isConfined: boolean): Touched {
+  const everywhere = isConfined ? [] : banned
+  const isListed = (one: Ref) => everywhere.some(({ type, id }) => type === one.type && id === one.id)
+  const others = touched.subjects.filter((subject) => !isListed(subject))
+  if (tenant === undefined) return { ...touched, subjects: [...others, ...everywhere] }
   const wholeTenant =
     touched.tenants.includes(tenant) || touched.subjects.some((subject) => subject.tenant === undefined)
-  const subjects = touched.subjects.filter((subject) => subject.tenant === tenant)
+  const subjects = [
+    ...others.filter((subject) => subject.tenant === tenant),
+    ...everywhere.map((ref) => ({ ...ref, tenant })),
+  ]
   return { ...touched, tenants: wholeTenant ? [tenant] : [], subjects }
 }

@@ -118,15 +118,35 @@ export const resourceType = exact({
   actions: maybe(fc.constant(['read', 'edit', 'edit:title'])),
   owner: pick(['owner'], ['owner', 'x'], ['id'], ['deep.x']),
   ownerIs: rarely(fc.constant('email')),
+  ownerType: rarely(pick('user', 'bot')),
   tenant: maybe(fc.constant('org'), 4),
-})
+  isolated: rarely(fc.boolean()),
+}).map((type) => ({ ...type, isolated: type.tenant && type.isolated }))
+
+const globalRole = (parents) =>
+  tuple(role(parents), rarely(fc.subarray(['global', 'tenant', 'resource']))).map(([body, assignable]) => ({
+    ...body,
+    assignable,
+  }))
+
+/** Leaves out what `assignable` forbids, so that the document is valid. */
+function withinPlaces(document) {
+  const allows = (name, ...places) => document.roles[name]?.assignable?.some((one) => places.includes(one)) ?? true
+  for (const subject of document.subjects)
+    subject.roles = subject.roles.filter((one) =>
+      allows(one.role, one.resource ? 'resource' : one.tenant ? 'tenant' : 'global'),
+    )
+  for (const { roles } of Object.values(document.tenants))
+    roles.local.inherits = roles.local.inherits.filter((name) => allows(name, 'tenant', 'resource'))
+  return document
+}
 
 const tenant = exact({ roles: exact({ local: role(GLOBAL_ROLES) }) })
 
 export const policy = exact({
   resources: exact({ doc: resourceType, note: resourceType }),
   roles: exact({
-    ...Object.fromEntries(GLOBAL_ROLES.map((name, at) => [name, role(GLOBAL_ROLES.slice(0, at))])),
+    ...Object.fromEntries(GLOBAL_ROLES.map((name, at) => [name, globalRole(GLOBAL_ROLES.slice(0, at))])),
     everyone: rarely(role([])),
     authenticated: rarely(role(['r0'])),
   }),
@@ -137,14 +157,23 @@ export const policy = exact({
     tuple(row, properties).map(([ref, values]) => ({ ...ref, properties: values })),
     { maxLength: 2, selector: ({ type, id }) => `${type}/${id}` },
   ),
-}).map(asJson)
+})
+  .map(asJson)
+  .map(withinPlaces)
 
+const roleName = pick(...GLOBAL_ROLES, 'local', 'unknown')
+const sentRole = oneof(
+  roleName,
+  exact({ role: roleName, tenant: pick(...TENANTS, 7) }),
+  exact({ role: roleName, everywhere: fc.constant(true) }),
+)
 const resource = { id: maybe(pick(...ROWS, 1, 42), 5), properties: maybe(properties, 5) }
 const circumstances = {
   subject: maybe(
     exact({
       id: pick(...SUBJECTS, 42, 'stranger'),
-      roles: rarely(some([...GLOBAL_ROLES, 'local', 'unknown'])),
+      type: oneof({ arbitrary: fc.constant(undefined), weight: 9 }, { arbitrary: fc.constant('bot'), weight: 1 }),
+      roles: rarely(array(sentRole, { maxLength: 2 })),
       properties: maybe(properties),
     }),
     8,
@@ -169,6 +198,7 @@ export const check = oneof({ arbitrary: permissionCheck, weight: 4 }, { arbitrar
 const subject = exact({ id: pick(...SUBJECTS) })
 const named = (op, arbitrary) => arbitrary.map((fields) => ({ op, ...fields }))
 const withSubject = (op, entry) => tuple(subject, entry).map(([who, what]) => ({ op, subject: who, ...what }))
+const perhapsKept = (entry) => tuple(entry, rarely(fc.boolean())).map(([what, keepLonger]) => ({ ...what, keepLonger }))
 const withoutExpiry = (entry) => entry.map(({ expiresAt: _, ...rest }) => rest)
 const anyRole = oneof(
   exact({ name: pick(...GLOBAL_ROLES, 'everyone', 'authenticated') }),
@@ -181,7 +211,12 @@ export const operation = oneof(
   named('deleteResource', exact({ type: pick('doc', 'free') })),
   {
     weight: 3,
-    arbitrary: tuple(anyRole, role(GLOBAL_ROLES)).map(([ref, body]) => ({ op: 'putRole', ...ref, value: body })),
+    arbitrary: tuple(anyRole, globalRole(GLOBAL_ROLES), fc.boolean()).map(([ref, value, force]) => ({
+      op: 'putRole',
+      ...ref,
+      value,
+      force,
+    })),
   },
   tuple(anyRole, fc.boolean()).map(([ref, force]) => ({ op: 'deleteRole', ...ref, force })),
   named('putDeny', exact({ id: pick('d0', 'd1'), value: deny })),
@@ -190,9 +225,9 @@ export const operation = oneof(
   named('deleteSubject', subject),
   tuple(row, properties).map(([ref, values]) => ({ op: 'putRecord', ...ref, value: { properties: values } })),
   named('deleteRecord', row),
-  { weight: 2, arbitrary: withSubject('assign', assignment) },
+  { weight: 2, arbitrary: withSubject('assign', perhapsKept(assignment)) },
   { weight: 2, arbitrary: withSubject('revoke', withoutExpiry(assignment)) },
-  withSubject('deny', personalDeny),
+  withSubject('deny', perhapsKept(personalDeny)),
   withSubject('restore', withoutExpiry(personalDeny)),
 ).map(asJson)
 

@@ -58,12 +58,13 @@ function matches(pattern, permission) {
   return new RegExp(`^${pattern.replace(/\*$/, '.+').replaceAll('*', '[^:]+')}$`).test(permission)
 }
 
-export function referenceVerdict(policy, check, now) {
+export function referenceVerdict(policy, check, now, isConfined = false) {
   const tenant = asId(check.tenant)
   const typeName = check.permission?.split(':')[0] ?? check.resource?.type
   const type = policy.resources[typeName] ?? {}
   const [subjectId, rowId] = [asId(check.subject?.id), asId(check.resource?.id)]
-  const stored = policy.subjects.find(({ id }) => id === subjectId) ?? {}
+  const subjectType = check.subject?.type ?? 'user'
+  const stored = policy.subjects.find(({ id, type = 'user' }) => id === subjectId && type === subjectType) ?? {}
   const record = policy.records.find((row) => row.type === typeName && row.id === rowId) ?? {}
   const world = {
     now,
@@ -74,22 +75,32 @@ export function referenceVerdict(policy, check, now) {
     resource: { ...record.properties, ...check.resource?.properties, id: rowId },
   }
   const when = (rule) => (rule.when ? evaluate(meanings.get(rule.when), world) : YES)
-  const applies = (entry) => !(Date.parse(entry.expiresAt) <= now) && [undefined, tenant].includes(entry.tenant)
+  const hasExpired = (entry) => Date.parse(entry.expiresAt) <= now
+  const applies = (entry) => !hasExpired(entry) && [undefined, tenant].includes(entry.tenant)
 
   const roles = { everyone: {}, authenticated: {}, ...policy.roles, ...policy.tenants[tenant]?.roles }
   const reaches = (from, to) =>
     from in roles && (from === to || (roles[from].inherits ?? []).some((up) => reaches(up, to)))
+  const sentRoles = check.subject?.roles ?? []
+  if (tenant && sentRoles.some((sent) => typeof sent === 'string' && policy.roles[sent]?.assignable)) return 'invalid'
   const assignments = [
     { role: 'everyone' },
     ...(check.subject ? [{ role: 'authenticated' }] : []),
     ...(stored.roles ?? []),
-    ...(check.subject?.roles ?? []).map((role) => ({ role, tenant })),
+    ...sentRoles.map((sent) =>
+      typeof sent === 'string' ? { role: sent, tenant } : { ...sent, tenant: asId(sent.tenant) },
+    ),
   ]
+  const placeOf = (assignment) => (assignment.resource ? 'resource' : assignment.tenant ? 'tenant' : 'global')
+  const rowTenant = check.resource && type.tenant ? world.resource[type.tenant] : undefined
+  const rowIsIn = (one) => equals({ variable: 'tenant' }, one, {}, rowTenant)
+  const namesTenant = rowTenant !== undefined && rowTenant !== null
   const through = (assignment) => {
-    if (!applies(assignment)) return NO
+    if (!assignment.tenant && !(assignment.role in { everyone: {}, authenticated: {}, ...policy.roles })) return NO
+    if (!applies(assignment) || roles[assignment.role].assignable?.includes(placeOf(assignment)) === false) return NO
     if (assignment.resource && (assignment.resource.type !== typeName || assignment.resource.id !== rowId)) return NO
     if (!assignment.tenant || !type.tenant || !check.resource) return YES
-    return equals({ variable: 'tenant' }, tenant, {}, world.resource[type.tenant])
+    return rowIsIn(tenant)
   }
   const holds = (name) => any(...assignments.filter(({ role }) => reaches(role, name)).map(through))
 
@@ -102,12 +113,16 @@ export function referenceVerdict(policy, check, now) {
     const spared = any(...(deny.exceptRoles ?? []).map(holds))
     if (covers(deny.permission) && all(targeted, 1 - spared, when(deny)) !== NO) return 'denied'
   }
-  if ((stored.denies ?? []).some((deny) => covers(deny.permission) && applies(deny))) return 'denied'
+  const follows = (deny) => !hasExpired(deny) && deny.tenant && namesTenant && rowIsIn(deny.tenant) !== NO
+  if ((stored.denies ?? []).some((deny) => covers(deny.permission) && (applies(deny) || follows(deny)))) return 'denied'
+  if (type.isolated && (!tenant || (check.resource && rowIsIn(tenant) !== YES))) return 'denied'
+  if (isConfined && namesTenant && rowIsIn(tenant) !== YES) return 'denied'
 
   if (check.role) return holds(check.role) === YES ? 'granted' : 'no_grant'
   const identity = asId(world.subject[type.ownerIs ?? 'id'])
   const owners = (type.owner ?? []).flatMap((name) => lookUp(name, world.resource)).map(asId)
-  const isOwner = typeof identity === 'string' && identity !== '' && owners.includes(identity)
+  const mayOwn = [undefined, subjectType].includes(type.ownerType)
+  const isOwner = mayOwn && typeof identity === 'string' && identity !== '' && owners.includes(identity)
   for (const [name, role] of Object.entries(roles)) {
     for (const entry of role.permissions ?? []) {
       const grant = typeof entry === 'string' ? { permission: entry } : entry

@@ -37,7 +37,11 @@ export type SubjectRef = Id | { readonly id: Id; readonly type?: string }
 
 export type DenyScope = Spelt<Omit<model.PersonalDeny, 'permission' | 'expiresAt'>>
 export type AssignmentScope = Spelt<Omit<model.Assignment, 'role' | 'expiresAt'>>
-export type Expiring = Spelt<Pick<model.Assignment, 'expiresAt'>>
+
+export interface Expiring extends Spelt<Pick<model.Assignment, 'expiresAt'>> {
+  /** If the entry exists and lasts longer, leave it as it is. */
+  readonly keepLonger?: boolean
+}
 
 export interface SubjectInput {
   readonly properties?: object

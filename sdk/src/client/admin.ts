@@ -28,7 +28,7 @@ export interface Admin<P extends AnyPolicy = AnyPolicy> {
   readonly roles: {
     list(options?: ListOptions & InTenant): Listing<RoleRef & Role>
     get(name: string, options?: CallOptions & InTenant): Promise<Role>
-    put(name: string, value: t.RoleInput, options?: WriteOptions & InTenant): Promise<Written>
+    put(name: string, value: t.RoleInput, options?: WriteOptions & InTenant & { force?: boolean }): Promise<Written>
     delete(name: string, options?: WriteOptions & InTenant & { force?: boolean }): Promise<Written>
   }
   readonly denies: {

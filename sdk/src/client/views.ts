@@ -1,4 +1,4 @@
-import type { ViewData } from '../../../engine/views/data.js'
+import { VIEW_VERSION, VIEW_VERSION_HEADER, type ViewData } from '../../../engine/views/data.js'
 import type { SentCircumstances } from '../circumstances.js'
 import { UnavailableError } from '../errors.js'
 import { type DecisionListener, LocalView } from '../view/local-view.js'
@@ -67,6 +67,7 @@ export class ViewSource {
       path: '/v1/view',
       question: key.slice(1, -1),
       atLeast,
+      headers: { [VIEW_VERSION_HEADER]: String(VIEW_VERSION) },
     })
     // The least difference between the clocks that explains when the view was issued.
     const skewMs = Math.max(0, data.issuedAt - Date.now()) + Math.min(0, data.issuedAt - sentAt)

@@ -3,8 +3,9 @@ import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils'
 import { readsClock, type Variable, variablesOf } from '../../../engine/conditions/tree.js'
 import type { Actor } from '../../../engine/decisions/actor.js'
 import { expiryOf } from '../../../engine/time.js'
-import type { ViewData } from '../../../engine/views/data.js'
+import { VIEW_VERSION, type ViewData } from '../../../engine/views/data.js'
 import { reviveActor } from '../../../engine/views/revive.js'
+import { withoutStandIns } from '../../../engine/views/stand-ins.js'
 
 /** One answer of `POST /v1/view`, compiled. Views with different contexts can share it. */
 export class CompiledView {
@@ -19,11 +20,13 @@ export class CompiledView {
 
   /** `skewMs` is how far the service's clock is ahead of this one. */
   constructor(data: ViewData, skewMs = 0) {
-    if (data?.version !== 1 || !data.rules)
+    if (data?.version > VIEW_VERSION) throw new TypeError('This view is from a newer release; upgrade @gatepost/sdk')
+    if (!(data?.version >= 1) || !data.rules)
       throw new TypeError('This is not a view that this release of the SDK can read')
-    const { subject, conditions } = data.rules
+    const rules = withoutStandIns(data.rules)
+    const { subject, conditions } = rules
     this.data = data
-    this.actor = reviveActor(data.rules)
+    this.actor = reviveActor(rules)
     this.variables = conditions.flatMap(variablesOf)
     this.readsClock = conditions.some(readsClock)
     const expiring = [...(subject?.roles ?? []), ...(subject?.denies ?? [])].filter(({ expiresAt }) => expiresAt)

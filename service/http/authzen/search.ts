@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { holdingsOn, resolveActor } from '../../../engine/decisions/actor.js'
-import { claimsForeignRecord, isForeignRecord, runBatch } from '../../../engine/decisions/batch.js'
+import { isForeignRecord } from '../../../engine/decisions/batch.js'
 import type { Check } from '../../../engine/decisions/request.js'
 import type { PolicyIndex } from '../../../engine/index/policy-index.js'
 import { isObject } from '../../../engine/json.js'
@@ -11,6 +11,7 @@ import { requireTenant } from '../../auth/caller.js'
 import { paced } from '../../pacing.js'
 import { readIds } from '../../store/read-subjects.js'
 import { assertCurrent } from '../../sync/freshness.js'
+import { runBatchFor } from '../decide.js'
 import { readCursor, textKey, writeCursor } from '../pages.js'
 import type { Call } from '../route.js'
 import { checkOf, type Evaluation } from './messages.js'
@@ -65,9 +66,7 @@ export async function search(
         isForeignRecord(index, evaluation.resource.type, id, caller.tenant)
       const some = candidates.slice(at, at + CHECKS_PER_STEP).filter((name) => !isHidden(name))
       const batch = { checks: some.map((name) => filledIn(template as Check, sought, name)) }
-      if (caller.tenant !== undefined && claimsForeignRecord(index, batch, caller.tenant))
-        requireTenant(caller, undefined)
-      const results = runBatch(index, batch, now)
+      const results = runBatchFor(caller, index, batch, now)
       names.push(...some.filter((_, place) => results[place]?.allowed))
       yield
     }

@@ -3,12 +3,13 @@ import * as field from '../../../engine/policy/fields.js'
 import { closed } from '../../../engine/policy/reading.js'
 import { rowSchema, subjectTypeSchema } from '../../../engine/policy/schema.js'
 import { written } from '../../../engine/policy/shapes.js'
+import { keepLonger } from '../../../engine/writes/operation.js'
 import type { Route } from '../route.js'
 import { entryWrite } from '../writes.js'
 
 const tag = 'Assignments and personal denies'
 const scope = { type: subjectTypeSchema, tenant: field.id.optional().describe('Only in this tenant.') }
-const expiry = { body: closed({ expiresAt: written.assignment.expiresAt }), optionalBody: true }
+const expiry = { body: closed({ expiresAt: written.assignment.expiresAt, keepLonger }), optionalBody: true }
 
 /** `post:42`. A type holds no colon, so all after the first is the id. */
 const resource = z
@@ -48,19 +49,19 @@ export const holdingRoutes: Route[] = [
     method: 'PUT',
     name: 'assignRole',
     summary: 'Assign a role',
-    description: 'Creates the subject if need be. Assigning again replaces the expiry.',
+    description: 'Creates the subject if need be. Assigning again replaces the expiry, unless `keepLonger` is set.',
     example: {
       params: { id: 'ivan', role: 'author' },
       query: { tenant: 'acme' },
       body: { expiresAt: '2040-01-01T00:00:00Z' },
     },
-    operation: ({ id, role }, { type, tenant, resource }, { expiresAt }) => ({
+    operation: ({ id, role }, { type, tenant, resource }, lasting) => ({
       op: 'assign',
       subject: { type, id },
       role,
       tenant,
       resource,
-      expiresAt,
+      ...lasting,
     }),
   }),
   entryWrite({
@@ -85,12 +86,12 @@ export const holdingRoutes: Route[] = [
     name: 'denySubject',
     summary: 'Deny a subject a permission, whatever its roles',
     example: { params: { id: 'ivan', permission: 'post:delete' }, body: { expiresAt: '2040-01-01T00:00:00Z' } },
-    operation: ({ id, permission }, { type, tenant }, { expiresAt }) => ({
+    operation: ({ id, permission }, { type, tenant }, lasting) => ({
       op: 'deny',
       subject: { type, id },
       permission,
       tenant,
-      expiresAt,
+      ...lasting,
     }),
   }),
   entryWrite({

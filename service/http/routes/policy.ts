@@ -76,7 +76,7 @@ export const policyRoutes: Route[] = [
     access: ['admin:write'],
     query: closed({
       prune: flag.describe("Also remove what the document's sections leave out."),
-      force: flag.describe('Let pruning remove a role that is still in use.'),
+      force: flag.describe('Remove what names a pruned role, or has no place under a narrower `assignable`.'),
       dryRun,
       ...writeQuery,
     }),
@@ -126,7 +126,6 @@ export const policyRoutes: Route[] = [
       const { changes } = read(changesOutline, call.request.body, 'invalid_request')
       const operations = await paced(readOperations(changes, ['changes']))
       for (const operation of operations) authorize(call.caller, operation)
-      if (operations.length === 0) requireTenant(call.caller, undefined)
       return report(call, {
         plan: (index) => planOperations(index, operations, ['changes']),
         isMany: operations.length > 1,

@@ -46,10 +46,10 @@ export const roleRoutes: Route[] = [
     method: 'PUT',
     name: 'putRole',
     summary: 'Create or replace a role',
-    query: { tenant },
+    query: { tenant, force: flag.describe('Remove the assignments that a narrower `assignable` leaves no place for.') },
     body: roleSchema,
     example: { params: { name: 'proofreader' }, body: { inherits: ['reader'], permissions: ['post:update'] } },
-    operation: ({ name }, { tenant }, value) => ({ op: 'putRole', name, tenant, value }),
+    operation: ({ name }, { tenant, force }, value) => ({ op: 'putRole', name, tenant, value, force }),
   }),
   entryWrite({
     ...entry,

@@ -6,6 +6,7 @@ import * as field from '../../../engine/policy/fields.js'
 import { closed } from '../../../engine/policy/reading.js'
 import { subjectSchema, subjectTypeSchema } from '../../../engine/policy/schema.js'
 import { canonical } from '../../../engine/policy/shapes.js'
+import { isConfined } from '../../auth/caller.js'
 import { pageWhere } from '../../store/paging.js'
 import { readSubjects } from '../../store/read-subjects.js'
 import { assertCurrent } from '../../sync/freshness.js'
@@ -69,7 +70,7 @@ export const subjectRoutes: Route[] = [
     example: { query: { role: 'author', tenant: 'acme' } },
     response: pageOf(subjectResponse),
     handle(call) {
-      const filter = { ...call.query, confined: call.caller.tenant !== undefined }
+      const filter = { ...call.query, confined: isConfined(call.caller) }
       const { role } = filter
       const { replica, membership } = call.instance
       return listPage(call, textKey, ['type', 'id'], async (db, page) => {
@@ -139,16 +140,15 @@ export const subjectRoutes: Route[] = [
       await membership.catchUp()
       const now = Date.now()
       assertCurrent(membership, now)
-      const actor = resolveActor(replica.index, { id: params.id, type: query.type }, query.tenant)
+      const actor = resolveActor(replica.index, { id: params.id, type: query.type }, query.tenant, {
+        isConfined: isConfined(caller),
+      })
       const { roles, denies, grants } = effectivePermissions(actor, now)
       const limit = limitOf(query)
       const found: EffectiveGrant[] = []
       let next = skip
       for (const grant of grants(skip)) {
-        // A row that was shared outside any tenant may be another tenant's.
-        const isHidden =
-          caller.tenant !== undefined && grant.assignment.resource && grant.assignment.tenant === undefined
-        if (!isHidden && found.push(grant) > limit) break
+        if (found.push(grant) > limit) break
         next++
       }
       const nextCursor = found.length > limit ? writeCursor([next]) : null

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import type { IncomingHttpHeaders } from 'node:http'
 import * as z from 'zod'
 import { resolveActor } from '../../../engine/decisions/actor.js'
 import { filterRequestSchema, viewRequestSchema } from '../../../engine/decisions/request.js'
@@ -6,14 +7,28 @@ import { filterOf } from '../../../engine/filters/filter.js'
 import { limits } from '../../../engine/limits.js'
 import { read } from '../../../engine/policy/reading.js'
 import { viewRulesOf } from '../../../engine/views/build.js'
+import { VIEW_VERSION_HEADER, versionOf } from '../../../engine/views/data.js'
 import { decisionReportSchema } from '../../../engine/views/local-decision.js'
-import { requireTenant } from '../../auth/caller.js'
+import { isConfined, requireTenant, requireWithinTenant } from '../../auth/caller.js'
+import { ApiError } from '../../errors.js'
 import { answerFromMemory } from '../from-memory.js'
 import { type Route, route } from '../route.js'
 
 const shared = { method: 'POST', tag: 'Decisions', access: ['check'], tenantIn: 'body' } as const
 const bytes = limits.checkRequestBytes
 const alice = { subject: { id: 'alice' }, tenant: 'acme' }
+
+/**
+ * Every reader refuses a version that it does not know; this only lets it say why. The first SDK names no version, and
+ * is known by its `Prefer` header.
+ */
+function requireReader(version: number, headers: IncomingHttpHeaders): void {
+  const newest = headers[VIEW_VERSION_HEADER] ?? (headers.prefer === 'wait=0' ? 1 : version)
+  if (version > Number(newest)) {
+    const cure = `upgrade @gatepost/sdk, or send "Gatepost-View-Version: ${version}" if your client reads it`
+    throw new ApiError('upgrade_required', `This policy needs a view of version ${version}: ${cure}.`)
+  }
+}
 
 export const viewRoutes: Route[] = [
   route({
@@ -23,11 +38,14 @@ export const viewRoutes: Route[] = [
     summary: 'Get the rules that bear on one subject in one tenant',
     description:
       "For deciding locally: give the answer to the SDK's `viewFromJSON`. The ETag changes when the rules do.",
-    headers: z.object({ 'If-None-Match': z.string().optional() }),
+    headers: z.object({
+      'If-None-Match': z.string().optional(),
+      'Gatepost-View-Version': z.string().optional().describe('The newest version that the caller reads.'),
+    }),
     body: { schema: viewRequestSchema, bytes },
     example: { body: alice },
     response: z.object({
-      version: z.literal(1),
+      version: z.literal([1, 2]),
       revision: z.int(),
       issuedAt: z.number(),
       decisionLog: z.enum(['off', 'denied', 'all']),
@@ -37,17 +55,20 @@ export const viewRoutes: Route[] = [
     handle(call) {
       const { request, reply, instance } = call
       const { subject, tenant, context, atLeast } = read(viewRequestSchema, request.body, 'invalid_request')
-      requireTenant(call.caller, tenant)
+      requireWithinTenant(call.caller, subject, tenant)
       return answerFromMemory(call, atLeast, (now) => {
         const { index, position } = instance.replica
-        const content = JSON.stringify({ context, rules: viewRulesOf(resolveActor(index, subject, tenant), now) })
+        const rules = viewRulesOf(resolveActor(index, subject, tenant, { isConfined: isConfined(call.caller) }), now)
+        const version = versionOf(rules)
+        requireReader(version, request.headers)
+        const content = JSON.stringify({ context, rules })
         const tag = `"${createHash('sha256').update(content).digest('base64url')}"`
         reply.header('etag', tag).header('cache-control', 'private, no-cache')
         if (request.headers['if-none-match']?.includes(tag)) {
           reply.code(304)
           return ''
         }
-        const head = { version: 1, revision: position.revision, issuedAt: now, decisionLog: instance.decisionLog.mode }
+        const head = { version, revision: position.revision, issuedAt: now, decisionLog: instance.decisionLog.mode }
         return `${JSON.stringify(head).slice(0, -1)},${content.slice(1)}`
       })
     },
@@ -70,10 +91,11 @@ export const viewRoutes: Route[] = [
         call.request.body,
         'invalid_request',
       )
-      requireTenant(call.caller, tenant)
+      requireWithinTenant(call.caller, subject, tenant)
       return answerFromMemory(call, atLeast, (now) => {
         const { index, position } = call.instance.replica
-        const filter = filterOf(resolveActor(index, subject, tenant), permission, context, now)
+        const actor = resolveActor(index, subject, tenant, { isConfined: isConfined(call.caller) })
+        const filter = filterOf(actor, permission, context, now)
         return JSON.stringify({ revision: position.revision, ...filter })
       })
     },

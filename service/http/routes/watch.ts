@@ -1,6 +1,7 @@
 import * as z from 'zod'
 import * as field from '../../../engine/policy/fields.js'
 import { closed, read } from '../../../engine/policy/reading.js'
+import { isConfined } from '../../auth/caller.js'
 import { ApiError } from '../../errors.js'
 import { assertCurrent, reach } from '../../sync/freshness.js'
 import { wholeNumber } from '../query.js'
@@ -37,7 +38,12 @@ export const watchRoutes: Route[] = [
         await reach(replica, membership, since).catch(() => undefined)
       if (lifecycle.closing.aborted) throw new ApiError('shutting_down', 'This instance is shutting down.')
       assertCurrent(membership, Date.now())
-      streamRevisions(instance, reply.hijack().raw, { since, tenant: query.tenant, until: caller.expiresAt })
+      streamRevisions(instance, reply.hijack().raw, {
+        since,
+        tenant: query.tenant,
+        isConfined: isConfined(caller),
+        until: caller.expiresAt,
+      })
       return reply
     },
   }),
