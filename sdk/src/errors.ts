@@ -22,8 +22,42 @@ export class GatepostError extends Error {
   }
 }
 
+export const GRAPHQL_CODES = {
+  401: 'UNAUTHENTICATED',
+  403: 'FORBIDDEN',
+  404: 'NOT_FOUND',
+  503: 'SERVICE_UNAVAILABLE',
+} as const
+
+/** An error that is the answer to an app's own request. Frameworks find its status under several names. */
+export abstract class AnswerError extends GatepostError {
+  abstract readonly status: 401 | 403 | 503
+
+  get statusCode(): number {
+    return this.status
+  }
+
+  set statusCode(value: number) {
+    overwrite(this, 'statusCode', value)
+  }
+
+  /** graphql gives these to the error that it reports. */
+  get extensions(): Record<string, unknown> {
+    return { code: GRAPHQL_CODES[this.status] }
+  }
+
+  set extensions(value: Record<string, unknown>) {
+    overwrite(this, 'extensions', value)
+  }
+}
+
+/** Error handlers commonly assign to an error, which would throw if there were only a getter. */
+function overwrite(error: Error, name: string, value: unknown): void {
+  Object.defineProperty(error, name, { value, writable: true, enumerable: true, configurable: true })
+}
+
 /** A check with no subject was refused. */
-export class UnauthenticatedError extends GatepostError {
+export class UnauthenticatedError extends AnswerError {
   static override readonly kind: string = 'UnauthenticatedError'
   readonly status = 401
   readonly decision: Decision
@@ -35,7 +69,7 @@ export class UnauthenticatedError extends GatepostError {
 }
 
 /** A subject was refused. */
-export class ForbiddenError extends GatepostError {
+export class ForbiddenError extends AnswerError {
   static override readonly kind: string = 'ForbiddenError'
   readonly status = 403
   readonly decision: Decision
@@ -47,7 +81,7 @@ export class ForbiddenError extends GatepostError {
 }
 
 /** No answer could be had from the service, so nothing is allowed. `cause` is the last failure. */
-export class UnavailableError extends GatepostError {
+export class UnavailableError extends AnswerError {
   static override readonly kind: string = 'UnavailableError'
   readonly status = 503
 
@@ -95,6 +129,17 @@ export class WaitTimeoutError extends GatepostError {
 
 export function refusalOf(decision: Decision, hasSubject: boolean): ForbiddenError | UnauthenticatedError {
   return hasSubject ? new ForbiddenError(decision) : new UnauthenticatedError(decision)
+}
+
+export function isAnswer(error: unknown): error is AnswerError {
+  return error instanceof ForbiddenError || error instanceof UnauthenticatedError || error instanceof UnavailableError
+}
+
+/** Makes a framework's error an instance of the original's class too, with its `code`, `status` and `decision`. */
+export function passFor<Own extends Error>(error: Own, original: AnswerError): Own {
+  for (const key of [KIND, 'code', 'status', 'decision', 'cause'])
+    if (key in original) Object.defineProperty(error, key, { value: Reflect.get(original, key), configurable: true })
+  return error
 }
 
 /** "Any" of nothing and "all" of nothing are both mistakes, and the second would let everyone in. */

@@ -79,14 +79,42 @@ export interface PluginOptions extends GuardOptions {
   readonly gate: Client
 }
 
-function register(app: FastifyInstance, { gate, ...options }: PluginOptions, done: () => void): void {
+/** Fastify's own, which it hands to every plugin. */
+const REGISTER_OPTIONS = ['prefix', 'logLevel', 'logSerializers']
+
+function install(app: FastifyInstance, { gate, ...given }: PluginOptions): void {
+  const options = Object.fromEntries(Object.entries(given).filter(([name]) => !REGISTER_OPTIONS.includes(name)))
   const onError: GuardOptions['onError'] = (error, request) =>
     request.log.error({ err: error }, 'Gatepost could not be asked')
   const guard = createGuard(gate, { onError, ...options })
   app.decorate('gate', gate as FastifyInstance['gate'])
   app.decorate('authorize', Object.assign(guard.permission.bind(guard), guard))
+  app.addHook('onRoute', assertEnforced)
   app.addHook('onRoute', document)
-  done()
+}
+
+function register(app: FastifyInstance, options: PluginOptions, done: (error?: Error) => void): void {
+  let failure: Error | undefined
+  try {
+    install(app, options)
+  } catch (error) {
+    failure = asError(error)
+  }
+  done(failure)
+}
+
+const GUARDING_HOOKS = ['onRequest', 'preValidation', 'preHandler']
+/** A route's other hooks, and what the guarding ones are mistaken for. */
+const NOT_GUARDING = /^(on|pre|before)[a-z_]+$|^(handler|middlewares?)$/i
+
+/** Throws if a route has a guard that Fastify would run after the handler, or never. */
+function assertEnforced(route: RouteOptions): void {
+  for (const [name, hooks] of Object.entries(route)) {
+    if (GUARDING_HOOKS.includes(name) || !NOT_GUARDING.test(name) || ![hooks].flat().some(requirementOf)) continue
+    throw new TypeError(
+      `${route.method} ${route.url}: a guard in "${name}" is not enforced; put it in ${GUARDING_HOOKS.join(', or ')}`,
+    )
+  }
 }
 
 /** Writes what a route's own guards require into its schema, where @fastify/swagger finds it. */

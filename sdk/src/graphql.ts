@@ -33,10 +33,11 @@ export interface Guard<P extends AnyPolicy = AnyPolicy> extends Wrappers<P> {
   createContext<User>(user: User, extras?: Extras): Promise<GateContext<User, P>>
 }
 
+const FROM_EXTRAS = { getTenant: ({ tenant }: Extras) => tenant, getContext: ({ context }: Extras) => context }
+
 /** Guards for GraphQL 16 and 17. */
 export function createGuard<P extends AnyPolicy>(gate: Client<P>, options: GuardOptions = {}): Guard<P> {
-  const { getTenant = ({ tenant }) => tenant, getContext = ({ context }) => context } = options
-  const core = new GuardCore(gate, { ...options, getTenant, getContext }) as GuardCore<unknown>
+  const core = new GuardCore(gate, options, FROM_EXTRAS) as GuardCore<unknown>
   return {
     ...wrappers,
     protect,

@@ -16,6 +16,7 @@ import { useServer } from 'graphql-ws/use/ws'
 import { createYoga } from 'graphql-yoga'
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { WebSocket, WebSocketServer } from 'ws'
+import { freePort } from '../../service/test/support/postgres.js'
 import { suiteService } from '../../service/test/support/service.js'
 import {
   apolloResponseCache,
@@ -241,6 +242,37 @@ describe('subscriptions', () => {
   })
 })
 
+test.each(Object.keys(SERVERS))(
+  '%s shows what assert throws, and does not call it an internal error',
+  async (server) => {
+    const [gate, away] = [clientOf(api.url), clientOf(`http://127.0.0.1:${await freePort()}`)]
+    const guard = guardOf(gate)
+    const remotely =
+      (client) =>
+      (_, __, { user }) =>
+        client.assert({ subject: user, permission: 'news:read' })
+    const schema = makeExecutableSchema({
+      typeDefs: 'type Inner { method: Int, remote: Int, away: Int } type Query { inner: Inner }',
+      resolvers: {
+        Query: { inner: () => ({ method: (_, { access }) => access.assert('news:read') }) },
+        Inner: { remote: remotely(gate), away: remotely(away) },
+      },
+    })
+    const url = await SERVERS[server](guard, guard.protect(schema))
+    for (const [user, code] of [
+      ['bob', 'FORBIDDEN'],
+      [undefined, 'UNAUTHENTICATED'],
+    ]) {
+      const { refused } = await post(url, user, '{ inner { method remote away } }')
+      expect(refused.sort()).toEqual([
+        'inner.away: SERVICE_UNAVAILABLE',
+        `inner.method: ${code}`,
+        `inner.remote: ${code}`,
+      ])
+    }
+  },
+)
+
 describe('federation', () => {
   const LINK =
     'extend schema @link(url: "https://specs.apollo.dev/federation/v2.3", import: ["@key", "@requires", "@external"])'
@@ -323,6 +355,28 @@ describe('federation', () => {
       ['_entities.1: FORBIDDEN'],
     ])
   })
+
+  test.each(['@requireRole(role: "basic")', ''])(
+    "a role, with %j on the type, gives nothing of another tenant's entity",
+    async (onType) => {
+      await api.put('/v1/resources/doc', { owner: ['ownerId'], tenant: 'orgId' })
+      const rows = { 1: { id: '1', orgId: 'a' }, 2: { id: '2', orgId: 'b' } }
+      const schema = subgraphOf(
+        `type Doc @key(fields: "id") ${onType} { id: ID!, orgId: ID @external, n: Int @requires(fields: "orgId") ${onType ? '' : '@requireRole(role: "basic")'} }`,
+        { Doc: { __resolveReference: (sent) => ({ ...rows[sent.id], ...sent }), n: () => 7 } },
+      )
+      const guard = guardOf()
+      const url = await SERVERS.Yoga(guard, guard.protect(schema))
+      const sent = [
+        ['1', 'a'],
+        ['2', 'a'],
+        ['2', 'b'],
+        ['3', 'b'],
+      ].map(([id, orgId]) => ({ __typename: 'Doc', id, orgId }))
+      const { data } = await post(url, 'bob', ENTITIES.replace('FIELD', 'n'), { sent })
+      expect(data._entities.map((entity) => entity?.n ?? null)).toEqual([7, null, null, null])
+    },
+  )
 
   test('_entities refuses before it loads, and by default refuses an entity that nothing guards', async () => {
     const { docs, vault, docsSchema } = await start()

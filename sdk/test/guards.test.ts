@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test, vi } from 'vitest'
 import { freePort } from '../../service/test/support/postgres.js'
 import { BLOG, suiteService } from '../../service/test/support/service.js'
-import { FRAMEWORKS } from './support/frameworks.js'
+import { catchWarnings, FRAMEWORKS } from './support/frameworks.js'
 import { clientOf, POSTS, spiedClient } from './support/gate.js'
 
 const api = suiteService()
@@ -15,7 +15,7 @@ describe.each(Object.keys(FRAMEWORKS))('%s', (framework) => {
     const getTenant = ({ headers }) => headers['x-tenant']
     const call = await FRAMEWORKS[framework](
       gate,
-      { getTenant, ...options },
+      { getTenant, getUserTenant: () => 'acme', ...options },
       (guard) => [build(guard)].flat(),
       () => ++runs,
     )
@@ -106,8 +106,13 @@ describe.each(Object.keys(FRAMEWORKS))('%s', (framework) => {
 
   test.each([new Error('broken'), undefined, 'route'])('a callback that throws %s lets nobody in', async (thrown) => {
     const fail = () => Promise.reject(thrown)
-    for (const name of ['getUser', 'getTenant', 'getContext']) {
-      expect(await (await appWith((guard) => guard.role('admin'), { [name]: fail })).statuses(carol)).toEqual([500])
+    for (const name of ['getUser', 'getTenant', 'getUserTenant', 'getContext']) {
+      expect(
+        await (await appWith((guard) => guard.role('admin'), { [name]: fail })).statuses({
+          ...carol,
+          roles: ['author'],
+        }),
+      ).toEqual([500])
     }
     expect(await (await appWith((guard) => guard.permission('post:read', { resource: fail }))).statuses(carol)).toEqual(
       [500],
@@ -147,6 +152,50 @@ describe.each(Object.keys(FRAMEWORKS))('%s', (framework) => {
       for (const make of makers) expect(() => make()).toThrow(TypeError)
       return []
     })
+  })
+
+  test('an option that would be ignored throws if it bears on the check, and warns if it may not', async () => {
+    const warnings = catchWarnings()
+    const resource = () => POSTS[1]
+    await appWith((guard) => {
+      const makers = [
+        () => guard.some('post:read', { resource }),
+        () => guard.role('admin', { resource }),
+        () => guard.permission('post:read', { resouce: resource }),
+        () => guard.permission('post:read', { resource: POSTS[1] }),
+        () => guard.permission('post:read', resource),
+        () => guard.any('post:read', { resource, getTenant: () => 'acme' }),
+      ]
+      for (const make of makers) expect(make).toThrow(TypeError)
+      guard.permission(`post:${framework.replace(' ', '')}`, { resource: undefined, load: resource })
+      return ['post:read'].map(guard.permission)
+    })
+    expect(warnings()).toEqual([/"load"/, /"resource: undefined"/].map((text) => expect.stringMatching(text)))
+    for (const name of ['getUserTennant', 'getTenantId', 'tenant', 'resource'])
+      await expect(appWith(() => [], { [name]: resource })).rejects.toThrow(`"${name}"`)
+  })
+
+  test("assert in a handler or a loader is the framework's 401 or 403", async () => {
+    const gate = clientOf(api.url)
+    const asserting = ({ access }) => access.assert('post:publish') ?? true
+    const call = await FRAMEWORKS[framework](
+      gate,
+      { getTenant: () => 'acme' },
+      (guard) => [guard.permission('comment:read')],
+      asserting,
+    )
+    const answers = await Promise.all([undefined, alice, bob].map((user) => call(user)))
+    expect(answers.map(({ status }) => status)).toEqual([401, 403, 200])
+    const away = clientOf(`http://127.0.0.1:${await freePort()}`)
+    for (const [client, status] of [
+      [gate, 403],
+      [away, 503],
+    ]) {
+      const resource = () => client.assert({ subject: 'alice', role: 'admin' })
+      expect(await (await appWith((guard) => guard.permission('post:read', { resource }))).statuses(alice)).toEqual([
+        status,
+      ])
+    }
   })
 
   if (framework === 'tRPC') return

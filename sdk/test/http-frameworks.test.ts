@@ -76,7 +76,7 @@ describe('Fastify', () => {
   async function start(addRoutes, options = {}) {
     const app = fastify(options)
     await app.register(swagger, { openapi: {} })
-    await app.register(gatepost, { gate: clientOf(api.url), getTenant: () => 'acme' })
+    await app.register(gatepost, { gate: clientOf(api.url), getTenant: () => 'acme', getUserTenant: ({ org }) => org })
     await addRoutes(app)
     onTestFinished(() => app.close())
     return { app, url: await app.listen({ host: '127.0.0.1', port: 0 }) }
@@ -103,7 +103,8 @@ describe('Fastify', () => {
       scope.get('/', { onRequest }, async (request) => (await scope.authorize.view(request)) === request.access)
     })
     const ask = (claims) => fetch(url, { headers: { authorization: `Bearer ${app.jwt.sign(claims)}` } })
-    expect(await (await ask({ sub: 'x', roles: ['reviewer'] })).json()).toBe(true)
+    expect(await (await ask({ sub: 'x', roles: ['reviewer'], org: 'acme' })).json()).toBe(true)
+    expect((await ask({ sub: 'x', roles: ['editor'], org: 'globex' })).status).toBe(403)
     expect((await ask({ sub: 'alice' })).status).toBe(403)
     expect((await app.gate.check({ subject: 'carol', role: 'admin' })).allowed).toBe(true)
   })
@@ -123,6 +124,38 @@ describe('Fastify', () => {
       'x-required-roles': ['author'],
     })
     expect(paths['/open'].get).not.toHaveProperty('x-required-permissions')
+  })
+
+  test.each(['onResponse', 'onSend', 'preSerialization', 'prehandler', 'beforeHandler'])(
+    'a guard in %s fails at start-up',
+    async (name) => {
+      await expect(
+        start((app) => void app.get('/', { [name]: [app.authorize('post:read')] }, () => 'x')),
+      ).rejects.toThrow(`GET /: a guard in "${name}" is not enforced`)
+    },
+  )
+
+  test('a misspelt option fails the plugin, and one that a standalone form would ignore fails that', async () => {
+    const gate = clientOf(api.url)
+    await expect(
+      fastify()
+        .register(gatepost, { gate, getTennant: () => 'acme' })
+        .ready(),
+    ).rejects.toThrow('"getTenant"')
+    await fastify().register(gatepost, { gate, logLevel: 'warn' }).ready()
+    expect(() => forFastify.requireRole('admin', { gate, resource: () => POSTS[1] })).toThrow('takes no "resource"')
+  })
+
+  test("an error handler finds assert's status as statusCode, and may write it", async () => {
+    const { url } = await start((app) =>
+      app
+        .setErrorHandler((error, _, reply) => {
+          error.statusCode += 1
+          reply.code(error.statusCode).send()
+        })
+        .get('/', () => app.gate.assert({ subject: 'alice', role: 'admin' })),
+    )
+    expect((await fetch(url)).status).toBe(404)
   })
 
   test('a guard that is awaited in a handler, as if it could stop it, throws', async () => {

@@ -12,11 +12,13 @@ import { WebSocket, WebSocketServer } from 'ws'
 import * as z from 'zod'
 import { freePort } from '../../service/test/support/postgres.js'
 import { BLOG, suiteService } from '../../service/test/support/service.js'
+import { ForbiddenError } from '../src/index.js'
 import { allow, and, assertGuarded, chain, createGuard, deny, not, or, race, rule, shield } from '../src/trpc.js'
 import { clientOf, listen, POSTS, spiedClient } from './support/gate.js'
+import { GLOBEX_ROW, SENT, TWO_TENANTS } from './support/tenants.js'
 
 const api = suiteService()
-beforeEach(() => api.put('/v1/policy?prune=true', BLOG))
+beforeEach(() => api.put('/v1/policy?prune=true&force=true', BLOG))
 const t = initTRPC.create()
 const getTenant = () => 'acme'
 const as = (id) => ({ user: id && { id } })
@@ -162,6 +164,75 @@ test("a subscription's view follows the policy while its guard still passes", as
   await events.return()
 })
 
+describe.each(['guard', 'shield'])('assert behind a %s', (protection) => {
+  function routerOf() {
+    const gate = clientOf(api.url)
+    const guard = createGuard(gate, { getTenant })
+    const procedure = t.procedure.use(
+      protection === 'guard' ? guard.requirePermission('comment:read') : shield(guard.can('comment:read')),
+    )
+    async function* asserting({ ctx }) {
+      yield 'first'
+      ctx.access.assert('post:publish')
+    }
+    return t.router({
+      local: procedure.query(({ ctx }) => ctx.access.assert('post:publish')),
+      remote: procedure.mutation(({ ctx }) => gate.assert({ subject: ctx.user, permission: 'post:publish' })),
+      broken: procedure.query(() => Promise.reject(new Error('broken'))),
+      streamed: procedure.query(asserting),
+      generator: procedure.subscription(asserting),
+      observable: procedure.subscription(({ ctx }) => observable(() => ctx.access.assert('post:publish'))),
+    })
+  }
+
+  test('is UNAUTHORIZED or FORBIDDEN, with the original as its cause', async () => {
+    const router = routerOf()
+    for (const [id, code] of [
+      [undefined, 'UNAUTHORIZED'],
+      ['alice', 'FORBIDDEN'],
+    ]) {
+      const { http } = await serve(router, id)
+      const calls = [http.local.query(), http.remote.mutate(), http.broken.query()]
+      expect(await Promise.all(calls.map(outcome))).toEqual([code, code, 'INTERNAL_SERVER_ERROR'])
+    }
+    const caller = router.createCaller(as('alice'))
+    expect((await caller.local().catch((error) => error)).cause).toBeInstanceOf(ForbiddenError)
+    const values = await caller.streamed()
+    expect([(await values.next()).value, await outcome(values.next())]).toEqual(['first', 'FORBIDDEN'])
+  })
+
+  test.each(['generator', 'observable'])('ends a subscription from a %s with FORBIDDEN', async (name) => {
+    const { ws } = await serve(routerOf(), 'alice')
+    const error = await new Promise((onError) => ws[name].subscribe(undefined, { onError }))
+    expect(error.data.code).toBe('FORBIDDEN')
+  })
+})
+
+test.each([
+  ['any', (guard, row) => [guard.any(guard.requireRole('admin'), 'post:update', row)]],
+  ['two guards', (guard, row) => [guard.requireRole('admin'), guard.requirePermission('post:read', row)]],
+  ['a shield', (guard, row) => [shield(or(guard.is('admin'), guard.can('post:update', row)))]],
+])(
+  "behind %s, a subscription to another tenant's row ends when the role is left only in this one",
+  async (_, build) => {
+    await api.put('/v1/policy?prune=true&force=true', { ...TWO_TENANTS, tenants: {}, records: [] })
+    const guard = createGuard(clientOf(api.url), { getTenant, getUserTenant: ({ orgId }) => orgId })
+    const feed = build(guard, { resource: () => GLOBEX_ROW })
+      .reduce((procedure, one) => procedure.use(one), t.procedure)
+      .subscription(async function* () {
+        for (;;) yield 'event'
+      })
+    const events = await t
+      .router({ feed })
+      .createCaller({ user: { ...SENT, id: 'staff' } })
+      .feed()
+    const next = () => outcome(events.next().then(({ value }) => value))
+    expect(await next()).toBe('event')
+    await api.delete('/v1/subjects/staff/roles/admin')
+    await expect.poll(next).toBe('FORBIDDEN')
+  },
+)
+
 describe('the rule tree', () => {
   const routerOf = (tree, options?) => {
     const procedure = t.procedure.use(shield(tree, options))
@@ -260,6 +331,15 @@ describe('the rule tree', () => {
     expect(await run(not(guard.can('post:pubish')), {}, as('alice'))).toBe(REFUSED)
     const away = createGuard(clientOf(`http://127.0.0.1:${await freePort()}`))
     expect(await run(not(away.is('admin')))).toMatch(/^SERVICE_UNAVAILABLE/)
+  })
+
+  test.each(['query', 'subscription'])('a next that returns nothing is called once for a %s', async (type) => {
+    const next = vi.fn()
+    const call = { ctx: {}, type, path: 'a', getRawInput: async () => undefined, next }
+    expect([await shield(giving({ ctx: { added: 1 } }))(call), next.mock.calls]).toEqual([
+      undefined,
+      [[{ ctx: { added: 1 } }]],
+    ])
   })
 
   test('a malformed tree throws, naming every bad key', () => {

@@ -1,40 +1,69 @@
 import { GraphQLError, type GraphQLResolveInfo } from 'graphql'
 import { typeOf } from '../../../engine/permission.js'
 import { type Failure, outcomeOf } from '../guards/core.js'
+import { type LoadedRow, rowsIn } from '../guards/requirements.js'
 import { idOf, Malformed } from '../values.js'
 import { invalid } from '../view/local-view.js'
-import { type CompositeType, isRowOf } from './declarations.js'
+import type { RowType, TypedRow } from '../view/tenancies.js'
+import { type CompositeType, rowTypeIn } from './declarations.js'
 import type { Demand, FieldCall } from './demands.js'
-import { Execution, errorOf, type Path, Scope } from './execution.js'
+import { errorOf } from './errors.js'
+import { Execution, type Path, Scope } from './execution.js'
 
 /** A demand on the fields of one type. */
 export class Hurdle {
   readonly demand: Demand
   /** The permission, if the parent object is its row. */
   readonly onParent: string | undefined
+  /** For a role that stands beside the parent object: what that is a row of. */
+  readonly besideParent: RowType | undefined
 
   constructor(demand: Demand, type: CompositeType, isRoot: boolean) {
-    const { permission, rowsOf } = demand
+    const { permission, role, rowsOf } = demand
+    const parentType = isRoot || rowsOf ? undefined : rowTypeIn(type)
     this.demand = demand
-    this.onParent = permission && !rowsOf && !isRoot && isRowOf(type, typeOf(permission)) ? permission : undefined
+    this.onParent = permission && parentType?.matches(typeOf(permission)) ? permission : undefined
+    this.besideParent = role === undefined ? undefined : parentType
   }
 
   get readsArguments(): boolean {
     return this.demand.tenantOf !== undefined || this.demand.rowsOf !== undefined
   }
 
-  /** For a hurdle that reads no arguments. */
-  failureAt(execution: Execution, parent: object, path: Path): Failure | undefined {
-    return this.failureIn(
-      execution.scopeAt(path.prev),
-      this.onParent === undefined ? undefined : execution.rowAt(path, parent),
-    )
+  /** For a hurdle that loads no rows. */
+  failureAt(execution: Execution, scope: Scope, parent: object, path: Path): Failure | undefined {
+    if (this.onParent === undefined && this.besideParent === undefined) return this.failureIn(scope, undefined)
+    return this.failureOn(scope, execution.rowAt(path, parent), parent)
+  }
+
+  /** `row` is what decides for the parent. Where a caller sent the parent's fields, they can only count against a role. */
+  failureOn(scope: Scope, row: object, parent: object): Failure | undefined {
+    const type = this.besideParent
+    if (!type) return this.failureIn(scope, row)
+    const { requirement, role } = this.demand as Demand & { role: string }
+    const holds = scope.meets(requirement) && scope.keepsRoleOn(role, row, type)
+    if (holds && (row === parent || scope.keepsRoleOn(role, parent, type))) return undefined
+    return this.#refusal(scope, undefined, [
+      { row, type },
+      { row: parent, type },
+    ])
+  }
+
+  /** For a role that is held, beside the rows that a field's other guards have loaded. */
+  failureBeside(scope: Scope, rows: readonly TypedRow[]): Failure | undefined {
+    const holds = rows.every(({ row, type }) => scope.keepsRoleOn(this.demand.role as string, row, type))
+    return holds ? undefined : this.#refusal(scope, undefined, rows)
   }
 
   failureIn(scope: Scope, row: object | undefined): Failure | undefined {
     const { requirement, permission } = this.demand
     if (row !== undefined && permission ? scope.allows(permission, row) : scope.meets(requirement)) return undefined
-    const outcomes = scope.views.map((view) => outcomeOf(view, requirement, row))
+    return this.#refusal(scope, row)
+  }
+
+  #refusal(scope: Scope, row: object | undefined, beside?: readonly TypedRow[]): Failure {
+    const { requirement } = this.demand
+    const outcomes = scope.views.map((view) => outcomeOf(view, requirement, row, beside))
     return (
       outcomes.find((outcome) => outcome.status !== 200) ??
       refusedAs('the answer changed while it was given', requirement.text)
@@ -80,7 +109,7 @@ export class Checkpoint {
     const execution = Execution.in(context)
     if (!execution) return refusedAs('the context was not made by createContext', 'a context')
     for (const hurdle of this.#plain) {
-      const failure = hurdle.failureAt(execution, parent, info.path)
+      const failure = hurdle.failureAt(execution, execution.scopeAt(info.path.prev), parent, info.path)
       if (failure) return failure
     }
     if (this.#onArguments.length > 0) return this.#judgeArguments(execution, [parent, args, context, info], loaded)
@@ -94,25 +123,40 @@ export class Checkpoint {
     loaded: LoadedRows = new Map(),
   ): Promise<Failure | undefined> {
     const [parent, , , info] = call
+    const inherited = execution.scopeAt(info.path.prev)
+    const scopes = new Map(this.#plain.map((hurdle) => [hurdle, inherited]))
     const named: Scope[] = []
+    let beside: LoadedRow[] = []
     for (const hurdle of this.#onArguments) {
       const { requirement, tenantOf, rowsOf } = hurdle.demand
-      const scope = tenantOf
-        ? await scopeNamed(execution, await tenantOf(...call), requirement.text)
-        : execution.scopeAt(info.path.prev)
+      const scope = tenantOf ? await scopeNamed(execution, await tenantOf(...call), requirement.text) : inherited
       if ('status' in scope) return scope
       if (tenantOf) named.push(scope)
-      if (rowsOf && !loaded.has(hurdle)) loaded.set(hurdle, await rowsOf(...call))
-      const rows = rowsOf ? [loaded.get(hurdle)].flat() : [hurdle.onParent && execution.rowAt(info.path, parent)]
+      scopes.set(hurdle, scope)
+      if (!rowsOf) {
+        const failure = hurdle.failureAt(execution, scope, parent, info.path)
+        if (failure) return failure
+        continue
+      }
+      if (!loaded.has(hurdle)) loaded.set(hurdle, await rowsOf(...call))
+      const rows = [loaded.get(hurdle)].flat()
       if (rows.length === 0) return refusedAs('no row was named', requirement.text)
       for (const row of rows) {
-        const failure =
-          rowsOf && (row === undefined || row === null)
-            ? ({ status: 404 } as const)
-            : hurdle.failureIn(scope, row as object | undefined)
+        const failure = row === undefined || row === null ? ({ status: 404 } as const) : hurdle.failureIn(scope, row)
         if (failure) return failure
       }
-      if (rowsOf) rowsByInfo.set(info, rows.length === 1 ? rows[0] : rows)
+      beside = beside.concat(rowsIn(rows, requirement.types, scope.tenant))
+      rowsByInfo.set(info, rows.length === 1 ? rows[0] : rows)
+    }
+    for (const [hurdle, scope] of scopes) {
+      if (hurdle.demand.role === undefined) continue
+      // A role that is checked in no tenant is no tenant's, and a row that was checked in one is not its concern.
+      const rows = scope.tenant === undefined ? beside.filter(({ checkedIn }) => checkedIn === undefined) : beside
+      const failure = hurdle.failureBeside(
+        scope,
+        rows.map(({ row, type }) => ({ row, type })),
+      )
+      if (failure) return failure
     }
     // What the field gives is of the tenant that it named, and so is judged there.
     if (named.length > 0 && (execution.elsewhere || named.some((scope) => scope !== execution.home))) {

@@ -1,8 +1,8 @@
-import { type GuardCore, outcomeOf } from '../guards/core.js'
-import { needsPermission } from '../guards/requirements.js'
+import type { GuardCore } from '../guards/core.js'
 import type { AnyPolicy } from '../types.js'
 import type { View } from '../view/view.js'
-import { Execution, errorOf, type RefusalOptions } from './execution.js'
+import { errorOf } from './errors.js'
+import { Execution, type RefusalOptions } from './execution.js'
 
 const HELPERS = [
   'can',
@@ -44,9 +44,5 @@ export async function contextFor(
     name,
     (...given: unknown[]) => Reflect.apply(execution.view[name], execution.view, given),
   ])
-  const assert: View['assert'] = (permission, row) => {
-    const outcome = outcomeOf(execution.view, needsPermission(permission), row)
-    if (outcome.status !== 200) throw errorOf(outcome)
-  }
-  return { ...Object.fromEntries(helpers), assert, user: source.user, access: execution.view, ...execution.carrier }
+  return { ...Object.fromEntries(helpers), user: source.user, access: execution.view, ...execution.carrier }
 }

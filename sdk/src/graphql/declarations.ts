@@ -2,11 +2,13 @@ import {
   type ConstDirectiveNode,
   type GraphQLField,
   type GraphQLInterfaceType,
+  type GraphQLNamedType,
   type GraphQLObjectType,
   parse,
   type SelectionSetNode,
   valueFromASTUntyped,
 } from 'graphql'
+import type { RowType } from '../view/tenancies.js'
 
 export const directiveTypeDefs = /* GraphQL */ `
   directive @requirePermission(
@@ -25,27 +27,43 @@ export type Field = GraphQLField<unknown, unknown>
 type Arguments = Record<string, unknown>
 type WithDirectives = { readonly directives?: readonly ConstDirectiveNode[] | undefined }
 
-/** The arguments of each use of a directive: in SDL, or under `extensions.directives`, where code-first tools put them. */
-export function usesOf(element: CompositeType | Field, name: string): Arguments[] {
-  const nodes: (WithDirectives | null | undefined)[] = [
-    element.astNode,
-    ...('extensionASTNodes' in element ? element.extensionASTNodes : []),
+/** Any part of a schema that can have directives and extensions. */
+export interface Declaring {
+  readonly astNode?: object | null | undefined
+  readonly extensionASTNodes?: readonly object[]
+  readonly extensions: Readonly<Record<string, unknown>>
+}
+
+function directivesOn({ astNode, extensionASTNodes = [] }: Declaring): ConstDirectiveNode[] {
+  return [astNode, ...extensionASTNodes].flatMap((node) => (node as WithDirectives | undefined)?.directives ?? [])
+}
+
+/** Code-first tools put directives under `extensions.directives`, as a list or by name. */
+function listedOn({ extensions }: Declaring): { name: string; args?: Arguments }[] {
+  const listed = extensions.directives ?? []
+  if (Array.isArray(listed)) return listed
+  return Object.entries(listed).flatMap(([name, uses]) => [uses ?? []].flat().map((args) => ({ name, args })))
+}
+
+/** The names of its directives and of its extensions. */
+export function namesOn(element: Declaring): string[] {
+  return [
+    ...directivesOn(element).map(({ name }) => name.value),
+    ...listedOn(element).map(({ name }) => name),
+    ...Object.keys(element.extensions),
   ]
-  const inText = nodes
-    .flatMap((node) => node?.directives ?? [])
+}
+
+/** The arguments of each use of a directive, in SDL or in code. */
+export function usesOf(element: Declaring, name: string): Arguments[] {
+  const inText = directivesOn(element)
     .filter((directive) => directive.name.value === name)
     .map((directive) =>
       Object.fromEntries(
         (directive.arguments ?? []).map((given) => [given.name.value, valueFromASTUntyped(given.value)]),
       ),
     )
-  const listed = element.extensions.directives as
-    | { name: string; args?: Arguments }[]
-    | Record<string, Arguments | Arguments[]>
-    | undefined
-  const inCode = Array.isArray(listed)
-    ? listed.filter((use) => use.name === name).map(({ args }) => args ?? {})
-    : [listed?.[name] ?? []].flat()
+  const inCode = listedOn(element).flatMap((use) => (use.name === name ? [use.args ?? {}] : []))
   return [...inText, ...inCode]
 }
 
@@ -71,10 +89,25 @@ export function isPublic(element: CompositeType | Field): boolean {
   return element.extensions.public === true || usesOf(element, 'public').length > 0
 }
 
-/** Whether objects of a GraphQL type are rows of a resource type: by `@resource` or else by name, its interfaces' too. */
-export function isRowOf(type: CompositeType, resourceType: string): boolean {
-  return [type, ...type.getInterfaces()].some((named) => {
-    const [stated] = statementsOf(named, 'resource', 'type')
-    return stated ? stated.type === resourceType : named.name.toLowerCase() === resourceType.toLowerCase()
-  })
+/** The resource types that objects of a GraphQL type are rows of: by `@resource` or else by name, its interfaces' too. */
+export function rowTypeIn(type: CompositeType): RowType {
+  const owners = [type, ...type.getInterfaces()].map((named) => ({
+    name: named.name.toLowerCase(),
+    stated: statementsOf(named, 'resource', 'type')[0],
+  }))
+  return {
+    isStated: owners.some(({ stated }) => stated),
+    matches: (wanted) =>
+      owners.some(({ name, stated }) => (stated ? stated.type === wanted : name === wanted.toLowerCase())),
+  }
+}
+
+/** Federation libraries keep it in one of three places. */
+export function referenceResolverOf(type: GraphQLNamedType): unknown {
+  const apollo = type.extensions.apollo as { subgraph?: { resolveReference?: unknown } } | undefined
+  return (
+    apollo?.subgraph?.resolveReference ??
+    Reflect.get(type, 'resolveReference') ??
+    Reflect.get(type, '__resolveReference')
+  )
 }

@@ -17,6 +17,8 @@ export interface Demand {
   readonly requirement: Requirement
   /** Set for a plain permission, which may be about a row. */
   readonly permission?: string | undefined
+  /** Set for a role, which must also hold on the rows that it stands beside. */
+  readonly role?: string | undefined
   readonly tenantOf?: ((...call: FieldCall) => unknown) | undefined
   /** With this, the parent is not the row. It gives one row or a list of them. */
   readonly rowsOf?: ((...call: FieldCall) => Awaitable<unknown>) | undefined
@@ -33,13 +35,20 @@ export function permissionDemand(
     : { requirement: needsPermission(permission), permission, ...sources }
 }
 
+export function roleDemand(role: string, tenantOf: Demand['tenantOf']): Demand {
+  return { requirement: needsRole(role), role, tenantOf }
+}
+
 const KEYS = { requirePermission: ['permission', 'anyRow', 'tenantArg', 'idArg'], requireRole: ['role', 'tenantArg'] }
+
+/** Whether a directive or an extension is a guard, or is meant for one. */
+export function namesGuard(name: string): boolean {
+  return /^requires?_?(perm|role)/i.test(name)
+}
 
 /** What is declared on one type or field. Throws if it is malformed. */
 export function demandsOn(element: CompositeType | Field, loaders: Loaders): Demand[] {
-  const misspelt = Object.keys(element.extensions).find(
-    (key) => /^requires?_?(perm|role)/i.test(key) && !Object.hasOwn(KEYS, key),
-  )
+  const misspelt = Object.keys(element.extensions).find((key) => namesGuard(key) && !Object.hasOwn(KEYS, key))
   if (misspelt) throw new TypeError(`extensions.${misspelt} is not a guard; write requirePermission or requireRole`)
   const stated = (name: keyof typeof KEYS) =>
     statementsOf(element, name, KEYS[name][0] as string).map((given) => {
@@ -49,20 +58,30 @@ export function demandsOn(element: CompositeType | Field, loaders: Loaders): Dem
     })
   const permissions = stated('requirePermission').map(({ permission, anyRow, tenantArg, idArg }) => {
     const idOf = argumentReader(element, idArg)
-    const rowsOf: Demand['rowsOf'] =
-      idOf && ((...call) => rowsNamed(idOf(...call), loaders, typeOf(permission as string), call[2]))
+    const load = idOf && loaderOf(loaders, typeOf(String(permission)))
+    const rowsOf: Demand['rowsOf'] = idOf && ((...call) => rowsNamed(idOf(...call), load, call[2]))
     return permissionDemand(permission as string, anyRow, { tenantOf: argumentReader(element, tenantArg), rowsOf })
   })
-  const roles = stated('requireRole').map(({ role, tenantArg }) => ({
-    requirement: needsRole(role as string),
-    tenantOf: argumentReader(element, tenantArg),
-  }))
+  const roles = stated('requireRole').map(({ role, tenantArg }) =>
+    roleDemand(role as string, argumentReader(element, tenantArg)),
+  )
   return [...permissions, ...roles]
 }
 
+/** Throws if a loader was meant for this type, and would not be used. */
+function loaderOf(loaders: Loaders, type: string): Loaders[string] | undefined {
+  if (Object.hasOwn(loaders, type)) {
+    if (typeof loaders[type] !== 'function') throw new TypeError(`loaders.${type} is not a function`)
+    return loaders[type]
+  }
+  const singular = (name: string) => name.toLowerCase().replace(/s$/, '')
+  const misspelt = Object.keys(loaders).find((name) => singular(name) === singular(type))
+  if (misspelt) throw new TypeError(`loaders.${misspelt} would not be used: the resource type is "${type}"`)
+  return undefined
+}
+
 /** With no loader, the row is only its id. An argument that was left out names no rows, which never passes. */
-function rowsNamed(ids: unknown, loaders: Loaders, type: string, context: unknown): Promise<unknown[]> {
-  const load = Object.hasOwn(loaders, type) ? loaders[type] : undefined
+function rowsNamed(ids: unknown, load: Loaders[string] | undefined, context: unknown): Promise<unknown[]> {
   return Promise.all([ids ?? []].flat().map((id) => (id === null ? undefined : load ? load(id, context) : { id })))
 }
 

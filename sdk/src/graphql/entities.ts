@@ -1,10 +1,11 @@
-import { type GraphQLResolveInfo, Kind, type SelectionSetNode } from 'graphql'
+import { Kind, type SelectionSetNode } from 'graphql'
 import { isObject, sameJson } from '../../../engine/json.js'
 import type { Failure } from '../guards/core.js'
 import { propertiesOf, readField } from '../values.js'
+import type { RowType } from '../view/tenancies.js'
 import { type Hurdle, refusalError } from './checkpoint.js'
-import { type CompositeType, fieldSetsOf } from './declarations.js'
-import { Execution } from './execution.js'
+import { fieldSetsOf, referenceResolverOf } from './declarations.js'
+import { Execution, type Scope } from './execution.js'
 import type { Resolver } from './resolvers.js'
 import type { Survey, TypeGuards } from './survey.js'
 
@@ -19,7 +20,11 @@ interface EntityPlan {
   readonly required: readonly SelectionSetNode[]
   /** Some guard judges its rows, so it matters where their fields come from. */
   readonly judgesRows: boolean
+  /** What its roles take it for. They judge it as a row only if the policy gives such rows a tenant. */
+  readonly besideRoles: readonly RowType[]
 }
+
+const NOT_FOUND: Failure = { status: 404 }
 
 /**
  * Guards `_entities`, which anyone who can reach a subgraph may call with any representation. A reference resolver is
@@ -49,20 +54,21 @@ export function guardEntities(
       const plan = plans.get(String(sent.__typename))
       if (!plan) return new TypeError('This type is not an entity.')
       const hurdles = plan.isClosed ? [closed] : plan.hurdles
+      const failureOf = (judged: readonly Hurdle[], judge: (hurdle: Hurdle, scope: Scope) => Failure | undefined) =>
+        judged.map((hurdle) => (execution ? judge(hurdle, execution.scopeAt(info.path)) : NOT_FOUND)).find(Boolean)
       const early = failureOf(
         hurdles.filter(({ onParent }) => !onParent),
-        execution,
-        undefined,
-        info,
+        (hurdle, scope) => hurdle.failureIn(scope, undefined),
       )
       if (early) return refusalError(early, context, info)
+      const judgesRows = plan.judgesRows || plan.besideRoles.some((type) => execution?.view.hasTenants(type))
       const keySet = plan.keys.find((key) =>
         key.selections.every((part) => part.kind !== Kind.FIELD || part.name.value in sent),
       )
-      if (!keySet && plan.judgesRows) return new TypeError('The representation lacks a key.')
+      if (!keySet && judgesRows) return new TypeError('The representation lacks a key.')
       const key = keySet ? selected(sent, [keySet]) : sent
       const full = keySet ? selected(sent, [keySet, ...plan.required]) : sent
-      const isLoadedApart = plan.judgesRows && !sameJson(key, full)
+      const isLoadedApart = judgesRows && !sameJson(key, full)
       // Copied before the sent fields are given to the resolver, which may write them into the row that it loads.
       const apart = isLoadedApart
         ? await load(key).then((one) => (isObject(one) && !(one instanceof Error) ? propertiesOf(one, 'entity') : null))
@@ -73,25 +79,12 @@ export function guardEntities(
       if (!isObject(row) || !sameJson(readField(row, 'id'), readField(entity, 'id'))) return null
       deciding[place] = row
       const late = failureOf(
-        hurdles.filter(({ onParent }) => onParent),
-        execution,
-        row,
-        info,
+        hurdles.filter(({ onParent, besideParent }) => onParent ?? besideParent),
+        (hurdle, scope) => hurdle.failureOn(scope, row, entity),
       )
       return late ? refusalError(late, context, info) : entity
     })
   }
-}
-
-function failureOf(
-  hurdles: readonly Hurdle[],
-  execution: Execution | undefined,
-  row: object | undefined,
-  { path }: GraphQLResolveInfo,
-): Failure | undefined {
-  if (hurdles.length === 0) return undefined
-  if (!execution) return { status: 404 }
-  return hurdles.map((hurdle) => hurdle.failureIn(execution.scopeAt(path), row)).find(Boolean)
 }
 
 function markSent(value: unknown, sent: WeakSet<object> | undefined): void {
@@ -129,7 +122,7 @@ function plansOf(entities: readonly TypeGuards[], isClosed: (name: string) => bo
   const judgesRows = ({ byField }: TypeGuards) => [...byField.values()].flat().some(({ onParent }) => onParent)
   const plans = new Map<string, EntityPlan>()
   for (const entity of entities) {
-    if (judgesRows(entity) && !hasReferenceResolver(entity.type)) {
+    if (judgesRows(entity) && !referenceResolverOf(entity.type)) {
       throw new TypeError(
         `The entity ${entity.type.name} is judged as a row, so it needs a reference resolver: without one, the caller's representation would be the row`,
       )
@@ -147,13 +140,11 @@ function plansOf(entities: readonly TypeGuards[], isClosed: (name: string) => bo
           Object.values(type.getFields()).flatMap((field) => fieldSetsOf(field, 'requires')),
         ),
         judgesRows: kinds.some(judgesRows),
+        besideRoles: kinds.flatMap(({ byField }) =>
+          [...new Set([...byField.values()].flat())].flatMap(({ besideParent }) => besideParent ?? []),
+        ),
       })
     }
   }
   return plans
-}
-
-function hasReferenceResolver(type: CompositeType): boolean {
-  const apollo = type.extensions.apollo as { subgraph?: { resolveReference?: unknown } } | undefined
-  return Boolean(apollo?.subgraph?.resolveReference) || 'resolveReference' in type || '__resolveReference' in type
 }

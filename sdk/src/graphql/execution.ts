@@ -1,9 +1,11 @@
-import { GraphQLError, type GraphQLResolveInfo } from 'graphql'
+import type { GraphQLResolveInfo } from 'graphql'
 import type { SentCircumstances } from '../circumstances.js'
-import { FAILURE_TEXTS, type Failure, type GuardCore, type Refusal } from '../guards/core.js'
+import type { GuardCore, Refusal } from '../guards/core.js'
 import type { Requirement } from '../guards/requirements.js'
 import type { LocalView } from '../view/local-view.js'
+import type { RowType } from '../view/tenancies.js'
 import type { Loose } from './demands.js'
+import { throwTranslated } from './errors.js'
 
 export type Path = GraphQLResolveInfo['path']
 
@@ -16,8 +18,17 @@ export class Scope {
     this.views = views
   }
 
+  get tenant(): string | undefined {
+    return this.views[0]?.tenant
+  }
+
   allows(permission: string, row: object): boolean {
     for (const view of this.views) if (!view.can(permission, row)) return false
+    return true
+  }
+
+  keepsRoleOn(role: string, row: object, type: RowType): boolean {
+    for (const view of this.views) if (!view.keepsRoleOn(role, row, type)) return false
     return true
   }
 
@@ -70,7 +81,7 @@ export class Execution {
     this.source = source
     this.asked = asked
     this.options = options
-    this.home = new Scope([view])
+    this.home = homeOf(view)
   }
 
   static in(context: unknown): Execution | undefined {
@@ -87,7 +98,7 @@ export class Execution {
 
   renew(view: LocalView): void {
     if (view === this.view) return
-    this.home = new Scope([view])
+    this.home = homeOf(view)
     this.viewedAt = performance.now()
     this.#others = new Map()
   }
@@ -122,25 +133,31 @@ export class Execution {
   }
 
   /**
-   * Roles that came with the user count in whatever tenant is asked about, and were not given for this one. So they may
-   * not grant here; but a deny that names one of them still denies.
+   * Roles that came with the user as bare names count in whatever tenant is asked about, and were not given for this one.
+   * So they may not grant here; but a deny that names one of them still denies.
    */
   async #fetchScope(tenant: string): Promise<Scope> {
     this.isCacheable = false
     for (const listener of this.onUncacheable) listener()
     const { subject } = this.asked
-    const subjects = subject?.roles?.length ? [{ ...subject, roles: undefined }, subject] : [subject]
+    const placed = subject?.roles?.filter((entry) => typeof entry !== 'string')
+    const subjects =
+      subject && placed?.length !== subject.roles?.length ? [{ ...subject, roles: placed }, subject] : [subject]
     return new Scope(
       await Promise.all(subjects.map((one) => this.core.fetchView({ ...this.asked, subject: one, tenant }))),
     )
   }
 }
 
-const CODES = { 401: 'UNAUTHENTICATED', 403: 'FORBIDDEN', 404: 'NOT_FOUND', 503: 'SERVICE_UNAVAILABLE' }
-
-/** `forRequest`: it ends the whole request, and so sets the HTTP status in Apollo Server and Yoga. */
-export function errorOf({ status }: Failure, forRequest = false): GraphQLError {
-  return new GraphQLError(FAILURE_TEXTS[status], {
-    extensions: { code: CODES[status], ...(forRequest && { http: { status } }) },
-  })
+/** Resolvers that `protect` has not wrapped use the view too, so its own `assert` throws what GraphQL servers show. */
+function homeOf(view: LocalView): Scope {
+  const assert = view.assert.bind(view)
+  view.assert = (permission, row) => {
+    try {
+      assert(permission, row)
+    } catch (thrown) {
+      throwTranslated(thrown)
+    }
+  }
+  return new Scope([view])
 }

@@ -1,4 +1,5 @@
 import { defaultFieldResolver, type GraphQLObjectType, type GraphQLSchema, isNonNullType } from 'graphql'
+import { checkOptions } from '../guards/options.js'
 import type { Requirement } from '../guards/requirements.js'
 import { Checkpoint, Hurdle } from './checkpoint.js'
 import { copySchema } from './copy-schema.js'
@@ -6,7 +7,7 @@ import type { Field } from './declarations.js'
 import type { Loaders } from './demands.js'
 import { guardEntities } from './entities.js'
 import { Execution } from './execution.js'
-import { endingInEvent, guardResolver, guardSubscriber } from './resolvers.js'
+import { endingInEvent, guardResolver, guardSubscriber, translating } from './resolvers.js'
 import { surveySchema } from './survey.js'
 import { unwrap } from './wrappers.js'
 
@@ -23,6 +24,7 @@ const NOBODY: Requirement = {
   text: 'a guard or @public',
   permissions: [],
   roles: [],
+  types: [],
   judge: ({ revision }) => ({ allowed: false, reason: 'no_grant', revision }),
 }
 
@@ -32,6 +34,7 @@ const originals = new WeakMap<GraphQLSchema, GraphQLSchema>()
 export function protect(schema: GraphQLSchema, options: ProtectOptions = {}): GraphQLSchema {
   if (![undefined, 'allow', 'deny'].includes(options.default))
     throw new TypeError('protect: "default" must be "allow" or "deny"')
+  checkOptions('protect', options, ['default', 'quiet', 'loaders'])
   const survey = surveySchema(schema, options.loaders)
   const closed = new Set(options.default === 'deny' ? survey.unguarded : [])
   const nobody = (type: GraphQLObjectType) => new Hurdle({ requirement: NOBODY }, type, true)
@@ -48,7 +51,8 @@ export function protect(schema: GraphQLSchema, options: ProtectOptions = {}): Gr
 
   const guarded = copySchema(schema, (type, name) => {
     const field = type.getFields()[name] as Field
-    const resolve = unwrap(field.resolve).inner ?? defaultFieldResolver
+    const { inner } = unwrap(field.resolve)
+    const resolve = inner ? translating(inner) : defaultFieldResolver
     if (name === '_entities' && type === schema.getQueryType()) {
       return { resolve: guardEntities(survey, (entity) => closed.has(`_entities(${entity})`), nobody(type), resolve) }
     }
@@ -67,7 +71,8 @@ export function protect(schema: GraphQLSchema, options: ProtectOptions = {}): Gr
         resolve: (...call) => (Execution.in(call[2])?.isInEntity(call[3].path) === false ? resolve : refuse)(...call),
       }
     }
-    return checkpoint ? { resolve: guardResolver(checkpoint, resolve, isQuiet) } : {}
+    if (checkpoint) return { resolve: guardResolver(checkpoint, resolve, isQuiet) }
+    return field.resolve ? { resolve: translating(field.resolve) } : {}
   })
   originals.set(guarded, schema)
   return guarded

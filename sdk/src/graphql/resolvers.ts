@@ -1,8 +1,10 @@
 import type { GraphQLFieldResolver, GraphQLResolveInfo } from 'graphql'
+import { isAnswer } from '../errors.js'
 import type { Failure } from '../guards/core.js'
-import { following, freshViews, guardStream, isAsyncIterable } from '../guards/streams.js'
+import { catching, following, freshViews, guardStream, isAsyncIterable } from '../guards/streams.js'
 import { type Checkpoint, type LoadedRows, refusalError, refuse } from './checkpoint.js'
 import type { Loose } from './demands.js'
+import { throwTranslated, translated } from './errors.js'
 import { Execution } from './execution.js'
 
 export type Resolver = GraphQLFieldResolver<Loose, Loose>
@@ -17,6 +19,18 @@ export function guardResolver(checkpoint: Checkpoint, resolve: Resolver, isQuiet
     if (failure === undefined) return resolve(parent, args, context, info)
     if (!(failure instanceof Promise)) return fail(failure, context, info)
     return failure.then((late) => (late ? fail(late, context, info) : resolve(parent, args, context, info)))
+  }
+}
+
+/** A resolver whose `assert`, of whatever view or client, fails its field as a guard would. */
+export function translating(resolve: Resolver): Resolver {
+  return (parent, args, context, info) => {
+    try {
+      const result = resolve(parent, args, context, info)
+      return result instanceof Promise ? result.then(undefined, throwTranslated) : result
+    } catch (thrown) {
+      throw translated(thrown)
+    }
   }
 }
 
@@ -65,26 +79,19 @@ class Ending {
 }
 
 function rethrowCause(thrown: unknown): never {
-  throw thrown instanceof Ending ? thrown.error : thrown
+  throw thrown instanceof Ending ? thrown.error : translated(thrown)
 }
 
-function catching(subscribe: Resolver, onError: (thrown: unknown) => IteratorResult<unknown>): Resolver {
-  return async (...call) => {
+function ending(subscribe: Resolver, onError: (thrown: unknown) => IteratorResult<unknown>): Resolver {
+  return translating(async (...call) => {
     const stream = await subscribe(...call)
-    if (!isAsyncIterable(stream)) return stream
-    const events = stream[Symbol.asyncIterator]()
-    const caught: AsyncIterableIterator<unknown> = {
-      [Symbol.asyncIterator]: () => caught,
-      next: () => events.next().catch(onError),
-      return: async () => (await events.return?.()) ?? { done: true, value: undefined },
-    }
-    return caught
-  }
+    return isAsyncIterable(stream) ? catching(stream, onError) : stream
+  })
 }
 
 /** For a subscriber whose field's `resolve` is not ours: the stream itself fails. */
 export function endingInError(subscribe: Resolver): Resolver {
-  return catching(subscribe, rethrowCause)
+  return ending(subscribe, rethrowCause)
 }
 
 /**
@@ -93,9 +100,10 @@ export function endingInError(subscribe: Resolver): Resolver {
  */
 export function endingInEvent(subscribe: Resolver, resolve: Resolver): { subscribe: Resolver; resolve: Resolver } {
   return {
-    subscribe: catching(subscribe, (thrown) =>
-      thrown instanceof Ending ? { done: false, value: thrown } : rethrowCause(thrown),
-    ),
+    subscribe: ending(subscribe, (thrown) => {
+      if (isAnswer(thrown)) return { done: false, value: new Ending(translated(thrown) as Error) }
+      return thrown instanceof Ending ? { done: false, value: thrown } : rethrowCause(thrown)
+    }),
     resolve: (event, ...rest) => (event instanceof Ending ? rethrowCause(event) : resolve(event, ...rest)),
   }
 }

@@ -9,6 +9,7 @@ import {
 import { Hurdle } from './checkpoint.js'
 import { type CompositeType, type Field, fieldSetsOf, isPublic, usesOf } from './declarations.js'
 import { type Demand, demandsOn, type Loaders } from './demands.js'
+import { FEDERATION_FIELDS, misplacedGuards } from './misplaced.js'
 import { unwrap } from './wrappers.js'
 
 /** What a schema requires of one object type. */
@@ -31,12 +32,10 @@ export interface Survey {
   readonly unguarded: readonly string[]
 }
 
-const FEDERATION_FIELDS = ['_entities', '_service']
-
-/** Reads every guard of a schema. Throws, naming each place, if any is malformed. */
+/** Reads every guard of a schema. Throws, naming each place, if any is malformed or misplaced. */
 export function surveySchema(schema: GraphQLSchema, loaders: Loaders = {}): Survey {
   const roots = [schema.getQueryType(), schema.getMutationType(), schema.getSubscriptionType()]
-  const faults = new Set<string>()
+  const faults = new Set(misplacedGuards(schema))
   const unguarded: string[] = []
   const types = new Map<string, TypeGuards>()
   const unconsidered = new Set<string>()
@@ -67,11 +66,13 @@ export function surveySchema(schema: GraphQLSchema, loaders: Loaders = {}): Surv
 
     const ofType = owners.flatMap((owner) => declared(owner.name, owner))
     const byField = new Map<string, Hurdle[]>()
-    for (const { name, resolve, subscribe } of Object.values(type.getFields())) {
+    for (const { name } of Object.values(type.getFields())) {
       if (type === roots[0] && FEDERATION_FIELDS.includes(name)) continue
       const place = `${type.name}.${name}`
       const versions = owners.flatMap((owner) => owner.getFields()[name] ?? [])
-      const wrapped = attempt(place, () => hurdlesOf([...unwrap(resolve).demands, ...unwrap(subscribe).demands]))
+      // graphql never calls an interface's resolver, and some tools copy it to the types.
+      const resolvers = versions.flatMap(({ resolve, subscribe }) => [resolve, subscribe])
+      const wrapped = attempt(place, () => hurdlesOf([...new Set(resolvers.flatMap((one) => unwrap(one).demands))]))
       const hurdles = [...new Set([...ofType, ...versions.flatMap((field) => declared(place, field)), ...wrapped])]
       byField.set(name, hurdles)
       if (hurdles.length > 0 || [...owners, ...versions].some(isPublic)) continue

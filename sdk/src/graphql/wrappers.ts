@@ -1,11 +1,11 @@
 import type { GraphQLObjectType } from 'graphql'
 import { assertNotEmpty } from '../errors.js'
 import type { Awaitable } from '../guards/core.js'
-import { needsRole } from '../guards/requirements.js'
+import { callbackIn, checkOptions } from '../guards/options.js'
 import type { AnyPolicy, Id, Permission, RoleName } from '../types.js'
 import { Checkpoint, Hurdle } from './checkpoint.js'
-import { type Demand, type FieldCall, type Loose, permissionDemand } from './demands.js'
-import { endingInError, guardResolver, guardSubscriber, type Resolver } from './resolvers.js'
+import { type Demand, type FieldCall, type Loose, permissionDemand, roleDemand } from './demands.js'
+import { endingInError, guardResolver, guardSubscriber, type Resolver, translating } from './resolvers.js'
 
 type AnyResolver = (parent: Loose, args: Loose, context: Loose, info: Loose) => unknown
 
@@ -47,6 +47,10 @@ export function unwrap(resolver: Resolver | undefined): { demands: readonly Dema
   return { demands: mark?.demands ?? [], inner: mark?.inner ?? resolver }
 }
 
+export function isWrapper(resolver: unknown): boolean {
+  return typeof resolver === 'function' && WRAPS in resolver
+}
+
 function wrap(own: readonly Demand[], resolver: unknown): Resolver {
   if (typeof resolver !== 'function') throw new TypeError('A guard needs a resolver to wrap')
   const { demands: further, inner = resolver as Resolver } = unwrap(resolver as Resolver)
@@ -62,7 +66,7 @@ function wrap(own: readonly Demand[], resolver: unknown): Resolver {
       const checkpoint = new Checkpoint(demands.map((demand) => new Hurdle(demand, parentType, isRoot)))
       resolve = isSubscription
         ? endingInError(guardSubscriber(checkpoint, inner))
-        : guardResolver(checkpoint, inner, false)
+        : translating(guardResolver(checkpoint, inner, false))
       byType.set(parentType, resolve)
     }
     return resolve(parent, args, context, info)
@@ -72,23 +76,35 @@ function wrap(own: readonly Demand[], resolver: unknown): Resolver {
 
 function guardOf<Options>(demandOf: (options: Options) => Demand, second: unknown, third: unknown) {
   const isWrapping = typeof second === 'function'
+  if (!isWrapping && third !== undefined && typeof second !== 'number')
+    throw new TypeError('A guard takes its resolver, and then its options')
   const demands = [demandOf(((isWrapping ? third : second) ?? {}) as Options)]
   return isWrapping
     ? wrap(demands, second)
     : Object.assign((resolver: unknown) => wrap(demands, resolver), { [WRAPS]: { demands } })
 }
 
+function permissionDemandOf(permission: string, options: PermissionOptions): Demand {
+  const where = `The guard for ${permission}`
+  checkOptions(where, options, ['tenant', 'resource', 'anyRow'])
+  const sources = { tenantOf: callbackIn(where, options, 'tenant'), rowsOf: callbackIn(where, options, 'resource') }
+  return permissionDemand(permission, options.anyRow, sources)
+}
+
+function roleDemandOf(role: string, options: TenantOption): Demand {
+  const where = `The guard for role ${role}`
+  checkOptions(where, options, ['tenant'])
+  return roleDemand(role, callbackIn(where, options, 'tenant'))
+}
+
 export const wrappers = {
   requirePermission: (permission: string, second?: unknown, third?: unknown) =>
-    guardOf<PermissionOptions>(
-      ({ anyRow, tenant: tenantOf, resource: rowsOf }) => permissionDemand(permission, anyRow, { tenantOf, rowsOf }),
-      second,
-      third,
-    ),
+    guardOf<PermissionOptions>((options) => permissionDemandOf(permission, options), second, third),
   requireRole: (role: string, second?: unknown, third?: unknown) =>
-    guardOf<TenantOption>(({ tenant }) => ({ requirement: needsRole(role), tenantOf: tenant }), second, third),
-  withGuards(guards: readonly unknown[], resolver: unknown) {
+    guardOf<TenantOption>((options) => roleDemandOf(role, options), second, third),
+  withGuards(guards: readonly unknown[], resolver: unknown, extra?: unknown) {
     assertNotEmpty(guards, 'withGuards')
+    checkOptions('withGuards', extra, [])
     const demands = [...guards].flatMap((guard) => {
       if (typeof guard === 'string') return permissionDemand(guard, false, {})
       const mark = (guard as Marked | undefined)?.[WRAPS]

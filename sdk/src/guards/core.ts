@@ -1,18 +1,27 @@
 import type { SentCircumstances } from '../circumstances.js'
 import { type Client, readCircumstances } from '../client/client.js'
 import type { Freshness } from '../client/views.js'
-import { GatepostError, RequestError, UnauthenticatedError } from '../errors.js'
-import type { Circumstances, Decision, Id, Subject } from '../types.js'
+import { ForbiddenError, GatepostError, RequestError, UnauthenticatedError } from '../errors.js'
+import type { Decision, Id, Subject } from '../types.js'
 import { invalid, type LocalView } from '../view/local-view.js'
-import type { Requirement } from './requirements.js'
+import { checkOptions, GUARD_OPTIONS } from './options.js'
+import { type LoadedRow, type Requirement, rowsBeside, rowsIn } from './requirements.js'
+import { type Found, findUser, subjectOfUser, warnOfMissedUser, warnOfUnreadRoles } from './users.js'
+import { type Warn, warnerFor } from './warnings.js'
 
 export type Awaitable<T> = T | PromiseLike<T>
 
 /** How a guard learns who is asking. `Source` is the framework's request or context. */
 export interface SourceOptions<Source> {
-  /** By default: the `id` or `sub`, and the `roles`, of its `user`. Nothing means anonymous. */
+  /** By default: the `id` or `sub`, and the `roles`, of its `user`, `session.user` or `auth`. Nothing means anonymous. */
   readonly getUser?: (source: Source) => Awaitable<Id | Subject | null | undefined>
   readonly getTenant?: (source: Source) => Awaitable<Id | null | undefined>
+  /**
+   * The tenant that the user's own `roles` belong to; they hold in no other. It is given the app's user, or what `getUser`
+   * gave, and is asked only if that has roles that do not say their tenant. If it gives nothing, the request is refused.
+   */
+  // biome-ignore lint/suspicious/noExplicitAny: the user is the app's own, of a type that a guard cannot know
+  readonly getUserTenant?: (user: any, source: Source) => Awaitable<Id | null | undefined>
   /** The values of `context.x` in conditions. */
   readonly getContext?: (source: Source) => Awaitable<object | undefined>
   /** Hears why the service could not be asked, when a request is refused for that. */
@@ -42,44 +51,73 @@ export const FAILURE_TEXTS = {
   503: 'Authorization is unavailable.',
 } as const
 
-/** Only these fields are read: an app's own `type` or `properties` must not change who is asked about. */
-export function subjectOfUser(user: unknown): Subject | undefined {
-  if (!user && user !== 0) return undefined
-  if (typeof user !== 'object') return { id: user as Id }
-  const { id, sub, roles } = user as { id?: Id | null; sub?: Id | null; roles?: string[] | string | null }
-  const name = id ?? sub
-  // Taken for anonymous, a user whose id is under another name would escape their denies.
-  if (name === undefined || name === null)
-    throw new UnauthenticatedError(invalid('user: has neither an id nor a sub; set getUser'))
-  return { id: name, roles: typeof roles === 'string' ? [roles] : (roles ?? undefined) }
-}
+type Defaults<Source> = Pick<SourceOptions<Source>, 'getTenant' | 'getContext'>
+
+const BARE_ROLES =
+  "A user's roles do not say their tenant, so they hold in whichever tenant a request names. Set getUserTenant, or give them as { role, tenant } or { role, everywhere: true }."
 
 /** What every framework's guard does. A framework's own file only translates requests in and outcomes out. */
 export class GuardCore<Source> {
   readonly gate: Client
   readonly #options: SourceOptions<Source>
+  readonly #defaults: Defaults<Source>
+  readonly #warn: Warn
 
-  constructor(gate: Client, options: SourceOptions<Source>) {
+  constructor(gate: Client, options: SourceOptions<Source>, defaults: Defaults<Source> = {}) {
     if (typeof gate?.view !== 'function') throw new TypeError('A guard needs a client from createClient')
+    const isStandalone = 'gate' in options
+    checkOptions('A guard', options, isStandalone ? [...GUARD_OPTIONS, 'gate', 'resource'] : GUARD_OPTIONS)
     this.gate = gate
     this.#options = options
-  }
-
-  async subjectOf(source: Source): Promise<Circumstances['subject']> {
-    if (this.#options.getUser) return this.#options.getUser(source)
-    const { user, session } = (source ?? {}) as { user?: unknown; session?: { user?: unknown } }
-    return subjectOfUser(user ?? session?.user)
+    this.#defaults = defaults
+    // Each standalone form is a guard of its own, and an app may have hundreds.
+    this.#warn = warnerFor(isStandalone ? gate : this)
   }
 
   /** Asked anew by every guard, since the user may be set, or the tenant named, between one guard and the next. */
   async circumstancesOf(source: Source): Promise<SentCircumstances> {
-    const { getTenant, getContext } = this.#options
-    const subject = await this.subjectOf(source)
-    return readCircumstances({ subject, tenant: await getTenant?.(source), context: await getContext?.(source) })
+    const { getTenant = this.#defaults.getTenant, getContext = this.#defaults.getContext } = this.#options
+    const { found, subject } = await this.#userOf(source)
+    const asked = readCircumstances({ subject, tenant: await getTenant?.(source), context: await getContext?.(source) })
+    if (!found) return asked
+    warnOfUnreadRoles(found, asked.subject?.roles, this.#warn)
+    return this.#placeRoles(asked, found, source)
   }
 
+  /** The roles of other tenants are left out: they give nothing here, and a confined token may not send them. */
   fetchView(asked: SentCircumstances, freshness?: Freshness): Promise<LocalView> {
-    return this.gate.view({ ...asked, ...freshness }) as Promise<LocalView>
+    const roles = asked.subject?.roles?.filter(
+      (entry) => typeof entry === 'string' || !('tenant' in entry) || entry.tenant === asked.tenant,
+    )
+    const subject = asked.subject && { ...asked.subject, roles }
+    return this.gate.view({ ...asked, subject, ...freshness }) as Promise<LocalView>
+  }
+
+  async #userOf(source: Source): Promise<{ found?: Found; subject?: Id | Subject }> {
+    if (!this.#options.getUser) {
+      const found = findUser(source, this.#warn)
+      return found ? { found, subject: subjectOfUser(found, this.#warn) } : {}
+    }
+    const user = await this.#options.getUser(source)
+    if (user !== undefined && user !== null) return { found: { user, field: 'getUser()' }, subject: user }
+    warnOfMissedUser(source, this.#warn)
+    return {}
+  }
+
+  /** A bare name holds in whichever tenant is asked about, and the caller often chooses that. */
+  async #placeRoles(asked: SentCircumstances, { user, field }: Found, source: Source): Promise<SentCircumstances> {
+    const { getUserTenant, getTenant } = this.#options
+    const { subject } = asked
+    if (!subject?.roles?.some((entry) => typeof entry === 'string')) return asked
+    if (!getUserTenant) {
+      if (getTenant || asked.tenant !== undefined) this.#warn('GATEPOST_BARE_ROLES', BARE_ROLES)
+      return asked
+    }
+    const { tenant } = readCircumstances({ tenant: await getUserTenant(user, source) })
+    if (tenant === undefined)
+      throw new ForbiddenError(invalid(`${field}.roles: getUserTenant gave no tenant for them to hold in`))
+    const roles = subject.roles.map((role) => (typeof role === 'string' ? { role, tenant } : role))
+    return { ...asked, subject: { ...subject, roles } }
   }
 
   /** Errors of the app's own callbacks are thrown. Nothing but a status of 200 lets a request go on. */
@@ -88,6 +126,7 @@ export class GuardCore<Source> {
     requirement: Requirement,
     getView: () => Promise<LocalView>,
     loadRow?: (view: LocalView) => Awaitable<unknown>,
+    others?: readonly LoadedRow[],
   ): Promise<Outcome> {
     let view: LocalView
     try {
@@ -97,14 +136,16 @@ export class GuardCore<Source> {
     }
     const row = loadRow && (await loadRow(view))
     if (loadRow && (row === undefined || row === null)) return { status: 404 }
-    return outcomeOf(view, requirement, row as object | undefined)
+    return outcomeOf(view, requirement, row as object | undefined, others)
   }
 
   /** What a failure to get an answer from the service means for a request. Any other error is thrown again. */
   failureOf(error: unknown, source: Source, required: string): Failure {
     if (!(error instanceof GatepostError)) throw error
-    if (error instanceof UnauthenticatedError)
-      return { status: 401, refusal: { ...error.decision, status: 401, required } }
+    if (error instanceof UnauthenticatedError || error instanceof ForbiddenError) {
+      const { status, decision } = error
+      return { status, refusal: { ...decision, status, required } }
+    }
     // A user or a tenant that cannot be asked about, or that the token may not ask about, is refused.
     if (error instanceof RequestError && (error.code === 'invalid_request' || error.code === 'wrong_tenant')) {
       return { status: 403, refusal: { ...invalid(error.message), status: 403, required } }
@@ -118,8 +159,15 @@ export class GuardCore<Source> {
   }
 }
 
-export function outcomeOf(view: LocalView, requirement: Requirement, row: object | undefined): Outcome {
-  const decision = requirement.judge(view, row)
+/** `others` are the rows of other guards, which the requirement's roles stand beside as they do beside `row`. */
+export function outcomeOf(
+  view: LocalView,
+  requirement: Requirement,
+  row: object | undefined,
+  others: readonly LoadedRow[] = [],
+): Outcome {
+  const beside = requirement.roles.length > 0 ? [...rowsIn(row, requirement.types), ...rowsBeside(view, others)] : []
+  const decision = requirement.judge(view, row, beside)
   if (decision.allowed) return { status: 200, decision, view, row }
   const status = view.subject ? 403 : 401
   return { status, refusal: { ...decision, status, required: requirement.text } }

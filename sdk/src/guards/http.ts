@@ -3,6 +3,7 @@ import type { Action, AnyPolicy, Decision, Pattern, Permission, ResourceType, Ro
 import type { LocalView } from '../view/local-view.js'
 import type { View } from '../view/view.js'
 import { type Awaitable, FAILURE_TEXTS, type Failure, GuardCore, type SourceOptions } from './core.js'
+import { checkOptions, loaderIn } from './options.js'
 import {
   assertPattern,
   combine,
@@ -12,6 +13,7 @@ import {
   needsSomeRow,
   type Requirement,
 } from './requirements.js'
+import { Trail } from './trail.js'
 
 // The guard for frameworks that have a request and a response: Express and Fastify.
 
@@ -71,6 +73,7 @@ export type Step<Request> = (request: Request) => Promise<Failure | undefined>
 
 const described = new WeakMap<object, { requirement: Requirement; loads: boolean; core: object }>()
 const viewsByGate = new WeakMap<Client, WeakMap<object, Map<string, Promise<LocalView>>>>()
+const trails = new WeakMap<object, Trail>()
 
 export function requirementOf(hook: unknown): Requirement | undefined {
   return typeof hook === 'function' ? described.get(hook)?.requirement : undefined
@@ -94,14 +97,21 @@ export function httpGuard<P extends AnyPolicy, Hook extends object, Request exte
     return shared
   }
 
-  function guard<Row extends object>(requirement: Requirement, { resource: loadRow }: RowOptions<Request, Row> = {}) {
+  function guard<Row extends object>(requirement: Requirement, rowOptions?: RowOptions<Request, Row>) {
+    const loadRow = loaderIn(`The guard for ${requirement.text}`, rowOptions)
     const rows = new WeakMap<object, Row>()
     const hook = toHook(async (request) => {
-      const outcome = await core.authorize(
-        request,
+      const trail = trails.get(request) ?? new Trail()
+      trails.set(request, trail)
+      const outcome = await trail.follow(
         requirement,
-        () => view(request),
-        loadRow && (() => loadRow(request)),
+        await core.authorize(
+          request,
+          requirement,
+          () => view(request),
+          loadRow && (() => loadRow(request)),
+          trail.rows,
+        ),
       )
       if (outcome.status !== 200) return outcome
       const passed: Guarded = {
@@ -131,8 +141,9 @@ export function httpGuard<P extends AnyPolicy, Hook extends object, Request exte
     return guard(combine(how, parts), rowOptions)
   }
 
-  function editDenies(op: 'deny' | 'restore', permission: Pattern<P>): Hook {
+  function editDenies(op: 'deny' | 'restore', permission: Pattern<P>, extra: unknown): Hook {
     assertPattern(permission)
+    checkOptions(`The guard to ${op} ${permission}`, extra, [])
     return toHook(async (request) => {
       try {
         const { subject, tenant } = await core.circumstancesOf(request)
@@ -152,13 +163,16 @@ export function httpGuard<P extends AnyPolicy, Hook extends object, Request exte
     permission: (permission, rowOptions) => guard(needsPermission(permission), rowOptions),
     resourceAction: (type, action, rowOptions) =>
       guard(needsPermission(type && action && `${type}:${action}`), rowOptions),
-    some: (permission) => guard(needsSomeRow(permission)),
+    some(permission, extra?: unknown) {
+      checkOptions('some()', extra, [])
+      return guard(needsSomeRow(permission))
+    },
     role: (...roles) => guard(needsRole(...roles)),
     any: (...parts) => several('any', parts),
     all: (...parts) => several('all', parts),
     notDenied: (permission, rowOptions) => guard(needsNoDeny(permission), rowOptions),
-    denyPermission: (permission) => editDenies('deny', permission),
-    allowPermission: (permission) => editDenies('restore', permission),
+    denyPermission: (permission, extra?: unknown) => editDenies('deny', permission, extra),
+    allowPermission: (permission, extra?: unknown) => editDenies('restore', permission, extra),
     view,
   }
 }

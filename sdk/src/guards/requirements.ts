@@ -1,7 +1,14 @@
-import { isPattern } from '../../../engine/permission.js'
+import { isPattern, typeOf } from '../../../engine/permission.js'
 import { assertNotEmpty } from '../errors.js'
 import type { Decision } from '../types.js'
 import { isAskable, type LocalView } from '../view/local-view.js'
+import { rowTypeOf, type TypedRow } from '../view/tenancies.js'
+
+/** A row that a guard has loaded. */
+export interface LoadedRow extends TypedRow {
+  /** The tenant that its guard checked in. It says nothing of a role that is required in another. */
+  readonly checkedIn?: string | undefined
+}
 
 /** What a guard asks of a view. Building one throws on a malformed name, so a mistake shows when the app starts. */
 export interface Requirement {
@@ -9,7 +16,21 @@ export interface Requirement {
   readonly text: string
   readonly permissions: readonly string[]
   readonly roles: readonly string[]
-  judge(view: LocalView, row: object | undefined): Decision
+  /** The resource types that it takes its row for. */
+  readonly types: readonly string[]
+  /** Permissions are checked on `row`. Roles must hold beside each of `beside`. */
+  judge(view: LocalView, row: object | undefined, beside?: readonly TypedRow[]): Decision
+}
+
+/** The rows in what a loader gave. */
+export function rowsIn(loaded: unknown, types: readonly string[], checkedIn?: string): LoadedRow[] {
+  const type = rowTypeOf(types)
+  return [loaded].flat().flatMap((row) => (typeof row === 'object' && row !== null ? { row, type, checkedIn } : []))
+}
+
+/** Those of other guards' rows that the roles of a view stand beside. */
+export function rowsBeside({ tenant }: LocalView, rows: readonly LoadedRow[]): LoadedRow[] {
+  return rows.filter(({ checkedIn }) => checkedIn === undefined || checkedIn === tenant)
 }
 
 export function assertPermission(permission: unknown): asserts permission is string {
@@ -24,14 +45,25 @@ export function assertPattern(pattern: unknown): void {
 
 export function needsPermission(permission: string): Requirement {
   assertPermission(permission)
-  return { text: permission, permissions: [permission], roles: [], judge: (view, row) => view.check(permission, row) }
+  return {
+    text: permission,
+    permissions: [permission],
+    roles: [],
+    types: [typeOf(permission)],
+    judge: (view, row) => view.check(permission, row),
+  }
 }
 
+/** What could pass in this tenant says nothing of another tenant's row, so such a row must itself pass. */
 export function needsSomeRow(permission: string): Requirement {
+  const plain = needsPermission(permission)
   return {
-    ...needsPermission(permission),
+    ...plain,
     text: `${permission} on some row`,
-    judge: (view) => view.checkSome(permission),
+    judge: (view, row) =>
+      rowsIn(row, plain.types).some((one) => view.isElsewhere(one))
+        ? view.check(permission, row)
+        : view.checkSome(permission),
   }
 }
 
@@ -41,6 +73,7 @@ export function needsNoDeny(permission: string): Requirement {
     text: `not denied ${permission}`,
     permissions: [],
     roles: [],
+    types: [typeOf(permission)],
     judge(view, row) {
       const decision = view.check(permission, row)
       return decision.reason === 'no_grant'
@@ -53,7 +86,13 @@ export function needsNoDeny(permission: string): Requirement {
 export function needsRole(...anyOf: readonly string[]): Requirement {
   const parts = anyOf.map((role): Requirement => {
     if (typeof role !== 'string' || !role) throw new TypeError(`${JSON.stringify(role)} is not a role's name`)
-    return { text: `role ${role}`, permissions: [], roles: [role], judge: (view) => view.checkRole(role) }
+    return {
+      text: `role ${role}`,
+      permissions: [],
+      roles: [role],
+      types: [],
+      judge: (view, _, beside) => view.checkRole(role, beside),
+    }
   })
   return combine('any', parts)
 }
@@ -67,9 +106,10 @@ export function combine(how: 'any' | 'all', parts: readonly Requirement[]): Requ
     text: `(${parts.map(({ text }) => text).join(how === 'any' ? ' or ' : ' and ')})`,
     permissions: parts.flatMap(({ permissions }) => permissions),
     roles: parts.flatMap(({ roles }) => roles),
-    judge(view, row) {
-      let decision = first.judge(view, row)
-      for (const part of rest) if (decision.allowed !== (how === 'any')) decision = part.judge(view, row)
+    types: parts.flatMap(({ types }) => types),
+    judge(view, row, beside) {
+      let decision = first.judge(view, row, beside)
+      for (const part of rest) if (decision.allowed !== (how === 'any')) decision = part.judge(view, row, beside)
       return decision
     },
   }

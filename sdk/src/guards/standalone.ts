@@ -28,12 +28,24 @@ export function standalone<Options, Hook, Request>(
   createGuard: <P extends AnyPolicy>(gate: Client<P>, options: Options) => HttpGuard<P, Hook, Request>,
 ): Standalone<Options, Hook, Request> {
   const guardOf = <P extends AnyPolicy>(options: With<P, Options>) => createGuard(options?.gate, options)
+  const rowOptionsIn = <Row extends object>(options: RowOptions<Request, Row>) =>
+    'resource' in options ? { resource: options.resource } : undefined
+
+  function rowless<P extends AnyPolicy>(name: string, options: With<P, Options> & { resource?: unknown }) {
+    if (options?.resource)
+      throw new TypeError(
+        `${name} takes no "resource". For a role on a row, use guard.all(guard.role(r), { resource })`,
+      )
+    return guardOf(options)
+  }
+
   return {
-    requirePermission: (permission, options) => guardOf(options).permission(permission, options),
-    requireResourceAction: (type, action, options) => guardOf(options).resourceAction(type, action, options),
-    requireNotDenied: (permission, options) => guardOf(options).notDenied(permission, options),
-    requireRole: (role, options) => guardOf(options).role(role),
-    denyPermission: (permission, options) => guardOf(options).denyPermission(permission),
-    allowPermission: (permission, options) => guardOf(options).allowPermission(permission),
+    requirePermission: (permission, options) => guardOf(options).permission(permission, rowOptionsIn(options)),
+    requireResourceAction: (type, action, options) =>
+      guardOf(options).resourceAction(type, action, rowOptionsIn(options)),
+    requireNotDenied: (permission, options) => guardOf(options).notDenied(permission, rowOptionsIn(options)),
+    requireRole: (role, options) => rowless('requireRole', options).role(role),
+    denyPermission: (permission, options) => rowless('denyPermission', options).denyPermission(permission),
+    allowPermission: (permission, options) => rowless('allowPermission', options).allowPermission(permission),
   }
 }

@@ -94,6 +94,20 @@ export function guardStream<Event>(
   return guarded
 }
 
+/** The same stream, with what `onError` gives or throws in place of its failure. */
+export function catching(
+  stream: AsyncIterable<unknown>,
+  onError: (thrown: unknown) => IteratorResult<unknown>,
+): AsyncIterableIterator<unknown> {
+  const events = stream[Symbol.asyncIterator]()
+  const caught: AsyncIterableIterator<unknown> = {
+    [Symbol.asyncIterator]: () => caught,
+    next: () => Promise.resolve(events.next()).catch(onError),
+    return: async () => (await events.return?.()) ?? { done: true, value: undefined },
+  }
+  return caught
+}
+
 export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
   return typeof value === 'object' && value !== null && Symbol.asyncIterator in value
 }

@@ -1,7 +1,9 @@
 import { TRPCError } from '@trpc/server'
 import { isObservable, observable, observableToAsyncIterable } from '@trpc/server/observable'
+import { isAnswer } from '../errors.js'
 import { FAILURE_TEXTS, type Failure, type GuardCore } from '../guards/core.js'
-import { guardStream, isAsyncIterable } from '../guards/streams.js'
+import { catching, guardStream, isAsyncIterable } from '../guards/streams.js'
+import { Trail } from '../guards/trail.js'
 import type { LocalView } from '../view/local-view.js'
 
 /** What tRPC gives a middleware, as far as the guards use it. */
@@ -13,13 +15,26 @@ export interface Call<Context = object> {
   readonly signal: AbortSignal | undefined
   readonly batchIndex?: number
   getRawInput(): Promise<unknown>
-  next(options?: { ctx: object }): Promise<{ ok: boolean; data?: unknown }>
+  next(options?: { ctx: object }): Promise<{ ok: boolean; data?: unknown; error?: unknown } | undefined>
 }
 
 /** Marks the middlewares that guard, for `assertGuarded`. On a shield it holds the tree. */
 export const GUARDS: unique symbol = Symbol.for('gatepost.trpc.guards')
 /** In a context: the view that an earlier guard of the same call took. */
 const TAKEN: unique symbol = Symbol.for('gatepost.trpc.view')
+/** In a context: what the earlier guards of a call have passed. */
+const TRAIL: unique symbol = Symbol.for('gatepost.trpc.trail')
+
+/** A procedure may hand its context to a caller, whose calls have trails of their own. */
+export function trailOf({ ctx, path }: Pick<Call, 'ctx' | 'path'>): Trail {
+  const carried = (ctx as { [TRAIL]?: { path: string; trail: Trail } } | undefined)?.[TRAIL]
+  return carried && carried.path === path ? carried.trail : new Trail()
+}
+
+/** Hand this on, and later guards of the call follow the same trail. */
+export function carrying(trail: Trail, { path }: Pick<Call, 'path'>): object {
+  return trail.isEmpty ? {} : { [TRAIL]: { path, trail } }
+}
 
 interface Taken {
   readonly gate: object
@@ -112,13 +127,38 @@ export function errorOf(failure: Failure, message: string = FAILURE_TEXTS[failur
   return new TRPCError({ code: CODES[failure.status], message, cause: 'error' in failure ? failure.error : undefined })
 }
 
+/** What `assert` threw, as tRPC's own refusal, with the original as its `cause`. Anything else is left as it is. */
+function translated(thrown: unknown): unknown {
+  const isUnexpected = thrown instanceof Error && (thrown as TRPCError).code === 'INTERNAL_SERVER_ERROR'
+  const cause = isUnexpected ? thrown.cause : thrown
+  if (!isAnswer(cause)) return thrown
+  return new TRPCError({ code: CODES[cause.status], message: FAILURE_TEXTS[cause.status], cause })
+}
+
+export function throwTranslated(thrown: unknown): never {
+  throw translated(thrown)
+}
+
+async function* translating(values: AsyncIterable<unknown>): AsyncGenerator<unknown, unknown> {
+  try {
+    return yield* values
+  } catch (thrown) {
+    throwTranslated(thrown)
+  }
+}
+
 /** Runs the rest of the call. A subscription's events then pass only for as long as `recheck` does not throw. */
 export async function proceed(call: Call, ctx: object, recheck: () => Promise<unknown>): Promise<unknown> {
   const result = await call.next({ ctx })
+  if (!result?.ok) return result?.error ? { ...result, error: translated(result.error) } : result
   const { data } = result
-  if (call.type !== 'subscription' || !result.ok) return result
+  if (call.type !== 'subscription') {
+    // Any other iterable, such as a file's stream, has methods that its caller may need.
+    const isGenerator = isAsyncIterable(data) && Reflect.get(data, Symbol.toStringTag) === 'AsyncGenerator'
+    return isGenerator ? { ...result, data: translating(data) } : result
+  }
   if (isAsyncIterable(data)) {
-    const events = guardStream(data, recheck)
+    const events = catching(guardStream(data, recheck), throwTranslated)
     if (call.signal?.aborted) void events.return?.()
     call.signal?.addEventListener('abort', () => events.return?.(), { once: true })
     return { ...result, data: events }
@@ -126,14 +166,16 @@ export async function proceed(call: Call, ctx: object, recheck: () => Promise<un
   if (!isObservable(data)) return result
   const guarded = observable((emit) => {
     const stop = new AbortController()
-    const events = guardStream(observableToAsyncIterable(data, stop.signal), recheck)
+    let events: AsyncIterableIterator<unknown> | undefined
+    // The source is subscribed to in here, since that may throw.
     const pump = async () => {
+      events = guardStream(observableToAsyncIterable(data, stop.signal), recheck)
       for await (const event of events) emit.next(event)
     }
-    pump().then(emit.complete, emit.error)
+    pump().catch(throwTranslated).then(emit.complete, emit.error)
     return () => {
       stop.abort()
-      void events.return?.()
+      void events?.return?.()
     }
   })
   return { ...result, data: guarded }

@@ -5,17 +5,29 @@ import {
   type Failure,
   GuardCore,
   type Outcome,
+  outcomeOf,
   type Refusal,
   type SourceOptions,
 } from '../guards/core.js'
 import { splitParts } from '../guards/http.js'
-import { combine, needsPermission, needsRole, needsSomeRow, type Requirement } from '../guards/requirements.js'
+import { checkOptions, loaderIn } from '../guards/options.js'
+import {
+  combine,
+  type LoadedRow,
+  needsPermission,
+  needsRole,
+  needsSomeRow,
+  type Requirement,
+  rowsBeside,
+  rowsIn,
+} from '../guards/requirements.js'
 import { following, freshViews } from '../guards/streams.js'
 import type { AnyPolicy, Permission, RegisteredPolicy, RoleName } from '../types.js'
 import type { LocalView } from '../view/local-view.js'
 import type { View } from '../view/view.js'
-import { type Call, errorOf, GUARDS, proceed, ViewLease } from './calls.js'
-import { type Rule, type RuleCall, ruleOf } from './rules.js'
+import { type Call, carrying, errorOf, GUARDS, proceed, throwTranslated, trailOf, ViewLease } from './calls.js'
+import type { RowSource } from './inquiry.js'
+import { type Rule, type RuleCall, type Ruling, ruleOf } from './rules.js'
 
 export interface GuardOptions<Context> extends SourceOptions<Context> {
   /** Shapes an UNAUTHORIZED or FORBIDDEN: throw or return an error. It cannot let the call go on. */
@@ -81,7 +93,18 @@ const A_USER: Requirement = {
   text: 'a user',
   permissions: [],
   roles: [],
+  types: [],
   judge: ({ subject, revision }) => ({ allowed: subject !== null, reason: subject ? 'granted' : 'no_grant', revision }),
+}
+
+/**
+ * Yes, no, or neither. Only a plain lack is a "no" that `not` may turn round: a denied subject may well hold the role,
+ * and a view knows nothing of what is held in the tenant of a row that is elsewhere.
+ */
+function answerOf(outcome: Outcome, view: LocalView, rows: readonly LoadedRow[]): boolean | undefined {
+  if (outcome.status === 200) return true
+  const isLack = 'refusal' in outcome && outcome.refusal.reason === 'no_grant' && outcome.refusal.missing === undefined
+  return isLack && !rowsBeside(view, rows).some((row) => view.isElsewhere(row)) ? false : undefined
 }
 
 /**
@@ -111,9 +134,13 @@ export function createGuard<Context extends object>(gate: Client, options: Guard
    * For a subscription: `repeat` asks again, with a fresh view and the row as it was loaded, and `access` is always the
    * latest of those views.
    */
-  function repeater({ ctx, type }: Pick<RuleCall<Context>, 'ctx' | 'type'>, requirement: Requirement, first: Outcome) {
-    const row = 'row' in first ? first.row : undefined
-    let latest = 'view' in first ? first.view : undefined
+  function repeater(
+    { ctx, type }: Pick<RuleCall<Context>, 'ctx' | 'type'>,
+    requirement: Requirement,
+    { view: first, row }: { view?: LocalView; row?: unknown },
+    others: { readonly rows: readonly LoadedRow[] },
+  ) {
+    let latest = first
     let views: (() => Promise<LocalView>) | undefined
     const view = async () => {
       views ??= freshViews(core, await core.circumstancesOf(ctx))
@@ -121,31 +148,32 @@ export function createGuard<Context extends object>(gate: Client, options: Guard
       return latest
     }
     return {
-      row,
       access: type === 'subscription' && latest ? following(() => latest as LocalView) : latest,
-      repeat: () => core.authorize(ctx, requirement, view, row && (() => row)),
+      repeat: () => core.authorize(ctx, requirement, view, row ? () => row : undefined, others.rows),
     }
   }
 
   function guard(requirement: Requirement, loading?: Loading) {
-    const loadRow = loading?.resource
+    const loadRow = loaderIn(`The guard for ${requirement.text}`, loading)
     async function middleware(call: Call<Context>): Promise<unknown> {
       const { ctx, input } = call
       const lease = new ViewLease(call)
+      const trail = trailOf(call)
       try {
-        const outcome = await core.authorize(
-          ctx,
+        const getView = () => lease.view(core, ctx)
+        const outcome = await trail.follow(
           requirement,
-          () => lease.view(core, ctx),
-          loadRow && (() => loadRow({ input, ctx })),
+          await core.authorize(ctx, requirement, getView, loadRow && (() => loadRow({ input, ctx })), trail.rows),
         )
         if (outcome.status !== 200) throw await toError(outcome, call)
-        const { repeat, access } = repeater(call, requirement, outcome)
-        const added = { ...lease.context, access, ...(loadRow && { resource: outcome.row }) }
+        const { repeat, access } = repeater(call, requirement, outcome, trail)
+        const added = { ...lease.context, ...carrying(trail, call), access, ...(loadRow && { resource: outcome.row }) }
         return await proceed(call, added, async () => {
           const again = await repeat()
           if (again.status !== 200) throw await toError(again, call)
         })
+      } catch (thrown) {
+        return throwTranslated(thrown)
       } finally {
         lease.release()
       }
@@ -159,28 +187,65 @@ export function createGuard<Context extends object>(gate: Client, options: Guard
     return guard(combine(how, parts), rowOptions)
   }
 
-  function asRule(requirement: Requirement, loading?: Loading): Rule<Context> {
-    return ruleOf(requirement.text, async (call: RuleCall<Context>) => {
-      const { ctx, rawInput, input = rawInput } = call
-      const loadRow = loading && (() => loading.resource({ input, ctx }))
-      const outcome = await core.authorize(ctx, requirement, () => call.lease.view(core, ctx), loadRow)
-      const { repeat, access, row } = repeater(call, requirement, outcome)
-      call.onAsked?.(async () => (loading && !row) || (await repeat()).status === outcome.status)
-      if (outcome.status === 200) return { passed: true, ctx: { access, ...(loading && { resource: row }) } }
-      // Only a plain lack is a "no" that `not` may turn round. A denied subject may well hold the role.
-      const isAnswer = 'refusal' in outcome && outcome.refusal.reason === 'no_grant'
-      return { passed: false, isBroken: !isAnswer || outcome.refusal.missing !== undefined, failure: outcome }
-    })
+  function asRule(requirement: Requirement, source?: RowSource): Rule<Context> {
+    async function decide(call: RuleCall<Context>): Promise<Ruling> {
+      const { ctx, rawInput, input = rawInput, inquiry } = call
+      const got: { view?: LocalView; row?: unknown } = {}
+      const getView = async () => {
+        got.view = await call.lease.view(core, ctx)
+        return got.view
+      }
+      const loadRow = async ({ tenant }: LocalView) => {
+        got.row = await inquiry.load(source as RowSource, { input, ctx }, tenant)
+        return got.row
+      }
+      const known = inquiry.rows
+      const outcome = await core.authorize(ctx, requirement, getView, source && loadRow, known)
+      const { view, row } = got
+      const { repeat, access } = repeater(call, requirement, got, inquiry)
+      inquiry.answers.push(async () => (source && !row) || (await repeat()).status === outcome.status)
+      if (!view) return { passed: false, isBroken: true, failure: outcome as Failure }
+      const isRole = requirement.roles.length > 0
+      const answer = answerOf(outcome, view, isRole ? known : rowsIn(row, requirement.types))
+      if (isRole) {
+        inquiry.assertRowsKnown(view)
+        inquiry.addRole(view, () => {
+          const { rows } = inquiry
+          return (
+            rows.length === known.length ||
+            answerOf(outcomeOf(view, requirement, undefined, rows), view, rows) === answer
+          )
+        })
+      }
+      return outcome.status === 200
+        ? { passed: true, ctx: { access, ...(source && { resource: row }) } }
+        : { passed: false, isBroken: answer === undefined, failure: outcome }
+    }
+    return ruleOf(requirement.text, decide, source && [source])
+  }
+
+  function can(permission: string, loading?: Loading): Rule<Context> {
+    const requirement = needsPermission(permission)
+    if (!loading) return asRule(requirement)
+    checkOptions(`The rule for ${permission}`, loading, ['resource'])
+    if (typeof loading.resource !== 'function')
+      throw new TypeError(`The rule for ${permission}: "resource" must be a function`)
+    return asRule(requirement, { types: requirement.types, load: loading.resource as RowSource['load'] })
+  }
+
+  function plain(name: string, requirement: Requirement, extra: unknown) {
+    checkOptions(name, extra, [])
+    return guard(requirement)
   }
 
   const untyped = {
-    authenticated: () => guard(A_USER),
+    authenticated: (extra?: unknown) => plain('authenticated()', A_USER, extra),
     requirePermission: (permission: string, loading?: Loading) => guard(needsPermission(permission), loading),
     requireRole: (...roles: string[]) => guard(needsRole(...roles)),
-    some: (permission: string) => guard(needsSomeRow(permission)),
+    some: (permission: string, extra?: unknown) => plain('some()', needsSomeRow(permission), extra),
     any: (...parts: unknown[]) => several('any', parts),
     all: (...parts: unknown[]) => several('all', parts),
-    can: (permission: string, loading?: Loading) => asRule(needsPermission(permission), loading),
+    can,
     is: (...roles: string[]) => asRule(needsRole(...roles)),
   } satisfies Record<keyof Guard<Context>, unknown>
   // tRPC's middleware results carry a private marker, which only `next` can make. Each of these returns what `next` did.

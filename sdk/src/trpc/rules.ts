@@ -1,6 +1,7 @@
 import { assertNotEmpty } from '../errors.js'
 import type { Awaitable, Failure } from '../guards/core.js'
 import { ViewLease } from './calls.js'
+import { Inquiry, type RowSource } from './inquiry.js'
 
 // biome-ignore lint/suspicious/noExplicitAny: one rule may serve procedures with different inputs, and contexts
 type Loose = any
@@ -42,8 +43,7 @@ export interface RuleCall<Context> {
   readonly rawInput: unknown
   readonly options: ShieldOptions<Context>
   readonly lease: ViewLease
-  /** Given, by each rule that asks the service, a way to learn whether its answer still stands. */
-  readonly onAsked?: (stillStands: () => Promise<boolean>) => void
+  readonly inquiry: Inquiry
 }
 
 export type Ruling =
@@ -62,6 +62,8 @@ type Refused = Ruling & { passed: false }
 type Judge<Context> = (call: RuleCall<Context>) => Promise<Ruling>
 
 const JUDGE = Symbol.for('gatepost.trpc.judge')
+/** On a rule: the loaders of the rules that it is made of. */
+const SOURCES = Symbol.for('gatepost.trpc.sources')
 const PASSED: Ruling = { passed: true }
 const REFUSED: Ruling = { passed: false }
 /** A rule that calls another's `resolve` sees only its result. These counts tell it that the other was broken. */
@@ -71,12 +73,31 @@ export function isRule(value: unknown): value is Rule {
   return typeof value === 'object' && value !== null && JUDGE in value
 }
 
-export function judge<Context>(rule: Rule<Context> | boolean, call: RuleCall<Context>): Promise<Ruling> {
+function judge<Context>(rule: Rule<Context> | boolean, call: RuleCall<Context>): Promise<Ruling> {
   if (typeof rule === 'boolean') return Promise.resolve(rule ? PASSED : REFUSED)
   return (rule as Rule<Context> & { [JUDGE]: Judge<Context> })[JUDGE](call)
 }
 
-export function ruleOf<Context>(name: string, decide: Judge<Context>): Rule<Context> {
+/** Judges a rule that is not part of another. If a role in it does not hold beside a row in it, it is judged again. */
+export async function judgeWhole<Context>(whole: Rule<Context> | boolean, call: RuleCall<Context>): Promise<Ruling> {
+  const { inquiry, ctx, rawInput, input = rawInput } = call
+  inquiry.expect(sourcesOf(whole))
+  const ruling = await judge(whole, call)
+  if (!ruling.passed || !inquiry.hasRoles) return ruling
+  if (await inquiry.rolesStand({ ctx: { ...ctx, ...ruling.ctx }, input })) return ruling
+  inquiry.forgetAnswers()
+  return judge(whole, call)
+}
+
+function sourcesOf(part: Rule | boolean): readonly RowSource[] {
+  return typeof part === 'boolean' ? [] : (part as Rule & { [SOURCES]: readonly RowSource[] })[SOURCES]
+}
+
+export function ruleOf<Context>(
+  name: string,
+  decide: Judge<Context>,
+  sources: readonly RowSource[] = [],
+): Rule<Context> {
   async function safely(call: RuleCall<Context>): Promise<Ruling> {
     try {
       return await decide(call)
@@ -90,9 +111,9 @@ export function ruleOf<Context>(name: string, decide: Judge<Context>): Rule<Cont
   ): Promise<RuleResult<Context>> {
     const outer = callsByOptions.get(options)
     const lease = outer?.lease ?? new ViewLease({ ctx: ctx as object })
-    const ruling = await safely({ ctx, type, path, input, rawInput, options, lease, onAsked: outer?.onAsked }).finally(
-      () => outer || lease.release(),
-    )
+    const call = { ctx, type, path, input, rawInput, options, lease, inquiry: outer?.inquiry ?? new Inquiry() }
+    call.inquiry.expect(sources)
+    const ruling = await (outer ? safely(call) : judgeWhole(made, call).finally(() => lease.release()))
     if (ruling.passed)
       return ruling.ctx && !('access' in ruling.ctx && Object.keys(ruling.ctx).length === 1)
         ? { ctx: ruling.ctx }
@@ -100,7 +121,8 @@ export function ruleOf<Context>(name: string, decide: Judge<Context>): Rule<Cont
     if (ruling.isBroken) breakages.set(options, (breakages.get(options) ?? 0) + 1)
     return ruling.error ?? (options.allowExternalErrors ? ruling.thrown : undefined) ?? false
   }
-  return Object.assign({ name, resolve }, { [JUDGE]: safely })
+  const made: Rule<Context> = Object.assign({ name, resolve }, { [JUDGE]: safely, [SOURCES]: sources })
+  return made
 }
 
 /** A rule's function is given options of its own. Through them, a rule that it resolves finds the call that it is part of. */
@@ -134,7 +156,7 @@ function logic<Context>(name: string, rules: Parts<Context>, decide: Judge<Conte
   assertNotEmpty(rules, `${name}()`)
   if (!rules.every((part) => typeof part === 'boolean' || isRule(part)))
     throw new TypeError(`${name}() takes rules and booleans`)
-  return ruleOf(name, decide)
+  return ruleOf(name, decide, rules.flatMap(sourcesOf))
 }
 
 /** Runs all at once, and passes if all do. */

@@ -1,6 +1,7 @@
 import { type AnyTRPCRouter, TRPCError, type TRPCMiddlewareFunction } from '@trpc/server'
-import { type Call, errorOf, GUARDS, proceed, ViewLease } from './calls.js'
-import { deny, isRule, judge, type Ruling, type ShieldOptions } from './rules.js'
+import { type Call, carrying, errorOf, GUARDS, proceed, throwTranslated, trailOf, ViewLease } from './calls.js'
+import { Inquiry } from './inquiry.js'
+import { deny, isRule, judgeWhole, type Ruling, type ShieldOptions } from './rules.js'
 import { covers, type Entry, entriesOf, entryFor, type RuleTree } from './tree.js'
 
 // biome-ignore lint/suspicious/noExplicitAny: a shield fits a procedure with any metadata, and by default any context
@@ -36,24 +37,16 @@ export function shield<Context = Loose>(
     const { ctx, type, path, input } = call
     const rule = entryFor(entries, path, type)?.rule ?? fallbackRule
     const rawInput = await call.getRawInput()
-    let answers: (() => Promise<boolean>)[] = []
+    const trail = trailOf(call)
+    let latest: Inquiry
 
     async function evaluate<T>(then: (added: object) => Promise<T>): Promise<T> {
       const lease = new ViewLease(call)
-      const asked: typeof answers = []
+      const inquiry = new Inquiry(trail)
       try {
-        const ruling = await judge(rule, {
-          ctx,
-          type,
-          path,
-          input,
-          rawInput,
-          options,
-          lease,
-          onAsked: (answer) => asked.push(answer),
-        })
+        const ruling = await judgeWhole(rule, { ctx, type, path, input, rawInput, options, lease, inquiry })
         if (!ruling.passed) throw toError(ruling)
-        answers = asked
+        latest = inquiry
         return await then({ ...ruling.ctx, ...lease.context })
       } finally {
         lease.release()
@@ -62,10 +55,20 @@ export function shield<Context = Loose>(
 
     /** The app's own rules may have side effects, so they run again only when the service's answers have changed. */
     async function recheck(): Promise<void> {
-      if (!(await Promise.all(answers.map((stillStands) => stillStands()))).every(Boolean))
+      if (!(await Promise.all(latest.answers.map((stillStands) => stillStands()))).every(Boolean))
         await evaluate(async () => undefined)
     }
-    return evaluate((added) => proceed(call, added, recheck))
+
+    /** For when a later guard has loaded a row. */
+    async function claim(): Promise<undefined> {
+      if (!(await latest.rolesStand({ ctx, input: input ?? rawInput }))) await evaluate(async () => undefined)
+    }
+
+    return evaluate(async (added) => {
+      const failure = await trail.add(latest.ownRows, latest.hasRoles ? claim : undefined)
+      if (failure) throw toError({ passed: false, failure })
+      return proceed(call, { ...added, ...carrying(trail, call) }, recheck)
+    }).catch(throwTranslated)
   }
   // tRPC's middleware results carry a private marker, which only `next` can make. This returns what `next` did.
   return Object.assign(middleware, { [GUARDS]: entries }) as never

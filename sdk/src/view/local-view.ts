@@ -17,6 +17,7 @@ import { assertNotEmpty, refusalOf } from '../errors.js'
 import type { Decision } from '../types.js'
 import { assertRow, assertRowWithId, idOf, Malformed, readField, rowIdOf } from '../values.js'
 import type { CompiledView } from './rules.js'
+import { bearsOn, type RowType, type Tenancy, type TypedRow, tenanciesOf } from './tenancies.js'
 import type { View } from './view.js'
 
 export type DecisionListener = (decision: LocalDecision) => void
@@ -43,6 +44,7 @@ export class LocalView implements View {
   /** The next expiry, after which the shortcuts are wrong. */
   #shortcutsEnd = Number.POSITIVE_INFINITY
   #checks = 0
+  #tenancies: WeakMap<RowType, readonly Tenancy[]> | undefined
 
   /** A cached view may be known to hold at a later `revision` than the one that it was fetched at. */
   constructor(
@@ -90,9 +92,33 @@ export class LocalView implements View {
     return { ...this.#decide(permission, undefined, row), revision: this.revision }
   }
 
-  /** For the guards, which hand on the decision. */
-  checkRole(role: string): Decision {
+  /** For the guards, which hand on the decision. The role must be held with no row, and on each row that has a tenant. */
+  checkRole(role: string, beside: readonly TypedRow[] = []): Decision {
+    for (const { row, type } of beside) {
+      const refused = this.#refusalOn(role, row, type)
+      if (!refused) continue
+      this.#report(undefined, role, refused.resourceId, refused.result, refused.notes)
+      return { ...refused.result, revision: this.revision }
+    }
     return { ...this.#decide(undefined, role, undefined), revision: this.revision }
+  }
+
+  /** For the guards: whether a role that is held with no row also holds on this one. It reports no decision. */
+  keepsRoleOn(role: string, row: object, type: RowType): boolean {
+    return this.#refusalOn(role, row, type) === undefined
+  }
+
+  /** For the guards: whether a row of this type could be another tenant's. */
+  hasTenants(type: RowType): boolean {
+    return this.#tenanciesOf(type).length > 0
+  }
+
+  /** For the guards: whether a row has a tenant, and it is not surely this view's. */
+  isElsewhere({ row, type }: TypedRow): boolean {
+    const facts = this.#factsBeside(row)
+    return this.#tenanciesOf(type).some(
+      (tenancy) => bearsOn(tenancy, facts) && tenancy.rowTenant.isHere.test(facts) !== true,
+    )
   }
 
   /** For the guards. With no row that could pass, the reason is that of the check without a row. */
@@ -184,6 +210,39 @@ export class LocalView implements View {
     return facts
   }
 
+  #tenanciesOf(type: RowType): readonly Tenancy[] {
+    this.#tenancies ??= new WeakMap()
+    let tenancies = this.#tenancies.get(type)
+    if (!tenancies) {
+      tenancies = tenanciesOf(this.#compiled.actor.index.rules, type)
+      this.#tenancies.set(type, tenancies)
+    }
+    return tenancies
+  }
+
+  /** What a role stands beside need not be a well-formed row: a GraphQL parent may be anything. */
+  #factsBeside(row: object): ReturnType<typeof factsOf> {
+    const facts = factsOf(this.#compiled.actor, this.#context, this.#compiled.now())
+    facts.resource = Object(row)
+    facts.readField = readField
+    return facts
+  }
+
+  #refusalOn(role: string, row: object, type: RowType) {
+    const tenancies = this.#tenanciesOf(type)
+    if (tenancies.length === 0) return undefined
+    const { actor } = this.#compiled
+    const facts = this.#factsBeside(row)
+    for (const tenancy of tenancies) {
+      if (!bearsOn(tenancy, facts)) continue
+      if (!tenancy.isGuess) facts.resourceId = usableIdOf(row)
+      const notes: Notes = { rule: undefined, doubts: undefined }
+      const result = judge(actor, role, tenancy.rules, facts, false, notes)
+      if (!result.allowed) return { result, notes, resourceId: facts.resourceId }
+    }
+    return undefined
+  }
+
   /** A permission check, or with no permission a role check. */
   #decide(permission: string | undefined, role: string | undefined, row: object | undefined): CheckResult {
     const { actor } = this.#compiled
@@ -245,6 +304,15 @@ export class LocalView implements View {
   #dropShortcuts(): void {
     this.#shortcuts.clear()
     this.#shortcutsEnd = Number.POSITIVE_INFINITY
+  }
+}
+
+/** Without its id, a row loses only the roles that were given on it. */
+function usableIdOf(row: object): string | undefined {
+  try {
+    return rowIdOf(row)
+  } catch {
+    return undefined
   }
 }
 

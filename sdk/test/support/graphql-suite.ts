@@ -10,6 +10,8 @@ import {
   resourceOf,
   withGuards,
 } from '../../src/graphql.js'
+import { ForbiddenError } from '../../src/index.js'
+import { catchWarnings } from './frameworks.js'
 import { clientOf, spiedClient } from './gate.js'
 import { DOCS, POLICY, summaryOf, USERS } from './graph.js'
 
@@ -197,6 +199,7 @@ export function describeGuards() {
 
     test("does not carry the user's own roles into another tenant, except to deny", async () => {
       const { ask } = start()
+      const warnings = catchWarnings()
       expect((await ask({ id: 'eve', roles: ['analyst'] }, reports)).data).toEqual({
         a: { revenue: 9 },
         b: null,
@@ -204,6 +207,7 @@ export function describeGuards() {
         none: null,
       })
       expect((await ask({ id: 'ann', roles: ['suspended'] }, reports)).data.b).toBe(null)
+      expect(warnings()).toEqual([expect.stringContaining('GATEPOST_BARE_ROLES')])
     })
 
     test('cannot make an operation ask about tenants without end', async () => {
@@ -265,6 +269,93 @@ export function describeGuards() {
     )
     expect(() => withGuards([], () => 1)).toThrow(TypeError)
   })
+
+  const PLACES = `
+    union Either = Query
+    enum Size { SMALL }
+    scalar Money
+    input Edit { salary: Int }
+    interface Unused { n: Int }
+    directive @format(style: String) on FIELD
+    type Query { a(size: Size): Int, _service: Int }`
+
+  test.each([
+    ['Query.a(size:)', (schema) => schema.getQueryType().getFields().a.args[0]],
+    ['Edit.salary', (schema) => schema.getType('Edit').getFields().salary],
+    ['Size.SMALL', (schema) => schema.getType('Size').getValues()[0]],
+    ['Unused.n', (schema) => schema.getType('Unused').getFields().n],
+    ['Query._service', (schema) => schema.getQueryType().getFields()._service],
+    ['@format(style:)', (schema) => schema.getDirective('format').args[0]],
+    ['schema', (schema) => schema],
+    ...['Either', 'Size', 'Money', 'Edit', 'Unused'].map((name) => [name, (schema) => schema.getType(name)]),
+  ])('a guard on %s, where it would not be enforced, fails the build', (place, find) => {
+    for (const extensions of [
+      { requirePermission: 'doc:read' },
+      { directives: [{ name: 'requireRole', args: { role: 'admin' } }] },
+      { directives: { requireRole: { role: 'admin' } } },
+    ]) {
+      const schema = schemaOf(PLACES)
+      find(schema).extensions = extensions
+      expect(() => start({ schema })).toThrow(`:\n- ${place}: a guard on`)
+    }
+  })
+
+  test('so does one in SDL, one around a type resolver, and an option that would be ignored', () => {
+    const schema = buildSchema(`directive @requireRole(role: String!) on ARGUMENT_DEFINITION | UNION
+      type Query { a(n: Int @requireRole(role: "admin")): Int }
+      union Either = Query
+      extend union Either @requireRole(role: "admin")`)
+    schema.getType('Either').resolveType = requireRole('admin', () => 'Query')
+    expect(() => start({ schema })).toThrow(/Query.a\(n:\): a guard on.*Either: a guard wraps.*Either: a guard on/s)
+    const resource = () => DOCS[1]
+    for (const make of [
+      () => requireRole('admin', resource, { resource }),
+      () => requirePermission('doc:read', { idArg: 'id' }),
+      () => requirePermission('doc:read', { anyRow: true }, resource),
+      () => withGuards(['doc:read'], resource, { resource }),
+      () => start({ protecting: { defualt: 'deny' } }),
+      () => start({ protecting: { loaders: { Docs: resource } } }),
+      () => start({ protecting: { loaders: { doc: undefined } } }),
+    ])
+      expect(make).toThrow(TypeError)
+  })
+
+  test("a wrapper on an interface's field guards the types that implement it", async () => {
+    const schema = schemaOf(
+      'interface Priced { price: Int } type Item implements Priced { price: Int } type Query { item: Item }',
+      {
+        Priced: { price: requireRole('analyst', () => 1) },
+        Query: { item: () => ({ price: 5 }) },
+      },
+    )
+    const { ask } = start({ schema })
+    expect((await ask('ann', '{ item { price } }')).data.item.price).toBe(5)
+    expect((await ask('bob', '{ item { price } }')).refused).toEqual(['item.price: FORBIDDEN'])
+  })
+
+  test.each([{}, false])(
+    'assert is FORBIDDEN and still a ForbiddenError, with protect given %j',
+    async (protecting) => {
+      const gate = clientOf(api.url)
+      const schema = schemaOf('type Query { local: Int, remote: Int } type Subscription { feed: Int }', {
+        Query: {
+          local: (_, __, { access }) => access.assert('news:read'),
+          remote: () => gate.assert({ subject: 'bob', permission: 'news:read' }),
+        },
+        Subscription: { feed: { subscribe: (_, __, { access }) => access.assert('news:read') } },
+      })
+      const { guarded, contextOf } = start({ schema, protecting })
+      const contextValue = await contextOf('bob')
+      const results = [
+        await graphql({ schema: guarded, source: '{ local remote }', contextValue }),
+        await subscribe({ schema: guarded, document: parse('subscription { feed }'), contextValue }),
+      ]
+      const errors = results.flatMap((result) => result.errors)
+      expect(summaryOf({ errors }).refused).toEqual(['local: FORBIDDEN', 'remote: FORBIDDEN', 'feed: FORBIDDEN'])
+      for (const { originalError } of errors)
+        expect([originalError instanceof ForbiddenError, originalError.decision.reason]).toEqual([true, 'no_grant'])
+    },
+  )
 
   test.each([{}, false])(
     'wrappers and context helpers guard single resolvers, with protect given %j',
