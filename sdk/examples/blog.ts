@@ -29,10 +29,21 @@ export function findPost(id: string | number): Post | undefined {
   return posts.find((post) => post.id === Number(id))
 }
 
+export interface User {
+  id: string
+  /** The tenant that they signed in to, and their roles there, as an identity provider's token would give them. */
+  orgId?: string
+  roles?: string[]
+}
+
+const frank: User = { id: 'frank', orgId: 'acme', roles: ['editor'] }
+
 /** In place of signing in, the examples believe an X-User header. A real app must not. */
-export function userOf(headers: Record<string, unknown>): { id: string } | undefined {
+export function userOf(headers: Record<string, unknown>): User | undefined {
   const id = headers['x-user']
-  return typeof id === 'string' ? { id } : undefined
+  if (typeof id !== 'string') return undefined
+  // The roles of everyone else are stored in Gatepost.
+  return id === frank.id ? frank : { id }
 }
 
 export const address = { host: '127.0.0.1', port: Number(process.env.PORT ?? 3000) }

@@ -1,11 +1,12 @@
 // curl -X PUT localhost:3000/acme/posts/1 -H 'X-User: alice'
 import { createGuard } from '@gatepost/sdk/express'
 import express from 'express'
-import { address, findPost, gate, posts, userOf } from './blog.js'
+import { address, findPost, gate, posts, type User, userOf } from './blog.js'
 
 const guard = createGuard(gate, {
   getUser: (request) => userOf(request.headers),
   getTenant: (request) => request.params.tenant,
+  getUserTenant: (user: User) => user.orgId,
 })
 const app = express()
 

@@ -1,13 +1,14 @@
 // curl -X PUT localhost:3000/acme/posts/1 -H 'X-User: alice'
 import gatepost from '@gatepost/sdk/fastify'
 import fastify from 'fastify'
-import { address, findPost, gate, posts, userOf } from './blog.js'
+import { address, findPost, gate, posts, type User, userOf } from './blog.js'
 
 const app = fastify()
 await app.register(gatepost, {
   gate,
   getUser: (request) => userOf(request.headers),
   getTenant: (request) => request.params.tenant,
+  getUserTenant: (user: User) => user.orgId,
 })
 
 app.get('/:tenant/posts', { preHandler: app.authorize.some('post:read') }, async (request) => {

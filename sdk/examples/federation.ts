@@ -7,9 +7,9 @@ import { startStandaloneServer } from '@apollo/server/standalone'
 import { buildSubgraphSchema } from '@apollo/subgraph'
 import { assertGuarded, createGuard, directiveTypeDefs, type GateContext } from '@gatepost/sdk/graphql'
 import { parse } from 'graphql'
-import { address, findPost, gate, type Post, posts, userOf } from './blog.js'
+import { address, findPost, gate, type Post, posts, type User, userOf } from './blog.js'
 
-const guard = createGuard(gate, { getTenant: () => 'acme' })
+const guard = createGuard(gate, { getTenant: () => 'acme', getUserTenant: (user: User) => user.orgId })
 const link =
   'extend schema @link(url: "https://specs.apollo.dev/federation/v2.3", import: ["@key", "@requires", "@external"])'
 

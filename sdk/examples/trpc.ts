@@ -5,16 +5,16 @@ import { assertGuarded, createGuard } from '@gatepost/sdk/trpc'
 import { initTRPC } from '@trpc/server'
 import { createHTTPServer } from '@trpc/server/adapters/standalone'
 import * as z from 'zod'
-import { address, gate, userOf } from './blog.js'
+import { address, gate, type User, userOf } from './blog.js'
 import { db } from './database.js'
 
 interface Context {
-  user: { id: string } | undefined
+  user: User | undefined
   tenant: string | undefined
 }
 
 const t = initTRPC.context<Context>().create()
-const guard = createGuard<Context>(gate, { getTenant: (ctx) => ctx.tenant })
+const guard = createGuard<Context>(gate, { getTenant: (ctx) => ctx.tenant, getUserTenant: (user: User) => user.orgId })
 
 const findPost = (id: number) => db.selectFrom('posts').selectAll().where('id', '=', id).executeTakeFirst()
 

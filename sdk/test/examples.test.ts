@@ -44,6 +44,8 @@ test.each(['express', 'fastify'])('the %s example', async (name) => {
     call('PUT', `/acme/posts/${id}`, user),
   )
   expect(await Promise.all(saves)).toEqual([{ saved: 'A draft by Alice' }, 403, 404, 401])
+  const byToken = ['/acme/posts/1', '/acme/posts/3', '/globex/posts/3'].map((path) => call('PUT', path, 'frank'))
+  expect(await Promise.all(byToken)).toEqual([{ saved: 'A draft by Alice' }, 403, 403])
 })
 
 test('the tRPC example', async () => {

@@ -4,7 +4,7 @@ declare const access: import('@gatepost/sdk').View<import('../../examples/policy
 declare const post: import('../../examples/blog.js').Post
 declare const token: string
 declare function findPost(id: string | number): Promise<typeof post | undefined>
-declare function userOf(request: Request): Promise<{ id: string } | undefined>
+declare function userOf(request: Request): Promise<import('../../examples/blog.js').User | undefined>
 declare const db: import('kysely').Kysely<{
   posts: { id: number; org_id: string; author_id: string; coauthor_ids: string[]; status: string }
 }>

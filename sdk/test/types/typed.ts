@@ -66,6 +66,13 @@ for (const guard of [forExpress.createGuard(gate)]) {
   forExpress.requireRole('admn', { gate })
 }
 
+forExpress.createGuard(gate, {
+  getUser: () => ({ id: 'alice', roles: ['author', { role: 'admin', everywhere: true }], orgId: 7 }),
+  getUserTenant: async (user, request) => user.orgId ?? request.hostname,
+})
+// @ts-expect-error
+forExpress.createGuard(gate, { getUserTenant: () => ['acme'] })
+
 const app = fastify()
 app.get<{ Params: { id: string } }>(
   '/:id',
