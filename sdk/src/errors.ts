@@ -138,7 +138,8 @@ export function isAnswer(error: unknown): error is AnswerError {
 /** Makes a framework's error an instance of the original's class too, with its `code`, `status` and `decision`. */
 export function passFor<Own extends Error>(error: Own, original: AnswerError): Own {
   for (const key of [KIND, 'code', 'status', 'decision', 'cause'])
-    if (key in original) Object.defineProperty(error, key, { value: Reflect.get(original, key), configurable: true })
+    if (key in original)
+      Object.defineProperty(error, key, { value: Reflect.get(original, key), writable: true, configurable: true })
   return error
 }
 

@@ -1,4 +1,4 @@
-import { beforeAll, describe, expect, test, vi } from 'vitest'
+import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { tokenOf } from '../../service/test/support/api.js'
 import { suiteService } from '../../service/test/support/service.js'
 import * as forExpress from '../src/express.js'
@@ -262,6 +262,14 @@ describe('the rule tree', () => {
     ])
       expect(await (await treeOf((g) => race(g.is('admin'), g.can(permission, failing))))([STORED])).toEqual([status])
   })
+})
+
+test("a deny of * that reads the row refuses a role beside one of the tenant's own", async () => {
+  await api.put('/v1/denies/sealed', { permission: '*', when: 'has(resource.seal)' })
+  onTestFinished(() => api.delete('/v1/denies/sealed'))
+  const statuses = await appOf(FRAMEWORKS.Fastify, COMMON['any of a role and a permission'])
+  expect(await statuses([STORED], { row: ACME_ROW })).toEqual([200])
+  expect(await statuses([STORED], { row: { ...ACME_ROW, seal: 1 } })).toEqual([403])
 })
 
 describe('GraphQL', () => {

@@ -1,6 +1,7 @@
 import { beforeAll, describe, expect, test, vi } from 'vitest'
 import { freePort } from '../../service/test/support/postgres.js'
-import { BLOG, suiteService } from '../../service/test/support/service.js'
+import { suiteService } from '../../service/test/support/service.js'
+import { BLOG } from './support/blog.js'
 import { catchWarnings, FRAMEWORKS } from './support/frameworks.js'
 import { clientOf, POSTS, spiedClient } from './support/gate.js'
 

@@ -9,9 +9,10 @@ import fastify from 'fastify'
 import { Passport } from 'passport'
 import { Strategy } from 'passport-local'
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest'
-import { BLOG, suiteService } from '../../service/test/support/service.js'
+import { suiteService } from '../../service/test/support/service.js'
 import * as forExpress from '../src/express.js'
 import gatepost, * as forFastify from '../src/fastify.js'
+import { BLOG } from './support/blog.js'
 import { clientOf, listen, POSTS, spiedClient } from './support/gate.js'
 
 const api = suiteService()

@@ -11,9 +11,10 @@ import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { WebSocket, WebSocketServer } from 'ws'
 import * as z from 'zod'
 import { freePort } from '../../service/test/support/postgres.js'
-import { BLOG, suiteService } from '../../service/test/support/service.js'
+import { suiteService } from '../../service/test/support/service.js'
 import { ForbiddenError } from '../src/index.js'
 import { allow, and, assertGuarded, chain, createGuard, deny, not, or, race, rule, shield } from '../src/trpc.js'
+import { BLOG } from './support/blog.js'
 import { clientOf, listen, POSTS, spiedClient } from './support/gate.js'
 import { GLOBEX_ROW, SENT, TWO_TENANTS } from './support/tenants.js'
 
@@ -215,7 +216,7 @@ test.each([
 ])(
   "behind %s, a subscription to another tenant's row ends when the role is left only in this one",
   async (_, build) => {
-    await api.put('/v1/policy?prune=true&force=true', { ...TWO_TENANTS, tenants: {}, records: [] })
+    await api.put('/v1/policy?prune=true&force=true', TWO_TENANTS)
     const guard = createGuard(clientOf(api.url), { getTenant, getUserTenant: ({ orgId }) => orgId })
     const feed = build(guard, { resource: () => GLOBEX_ROW })
       .reduce((procedure, one) => procedure.use(one), t.procedure)

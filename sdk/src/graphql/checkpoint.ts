@@ -1,79 +1,11 @@
 import { GraphQLError, type GraphQLResolveInfo } from 'graphql'
-import { typeOf } from '../../../engine/permission.js'
-import { type Failure, outcomeOf } from '../guards/core.js'
+import type { Failure } from '../guards/core.js'
 import { type LoadedRow, rowsIn } from '../guards/requirements.js'
 import { idOf, Malformed } from '../values.js'
-import { invalid } from '../view/local-view.js'
-import type { RowType, TypedRow } from '../view/tenancies.js'
-import { type CompositeType, rowTypeIn } from './declarations.js'
-import type { Demand, FieldCall } from './demands.js'
+import type { FieldCall } from './demands.js'
 import { errorOf } from './errors.js'
 import { Execution, type Path, Scope } from './execution.js'
-
-/** A demand on the fields of one type. */
-export class Hurdle {
-  readonly demand: Demand
-  /** The permission, if the parent object is its row. */
-  readonly onParent: string | undefined
-  /** For a role that stands beside the parent object: what that is a row of. */
-  readonly besideParent: RowType | undefined
-
-  constructor(demand: Demand, type: CompositeType, isRoot: boolean) {
-    const { permission, role, rowsOf } = demand
-    const parentType = isRoot || rowsOf ? undefined : rowTypeIn(type)
-    this.demand = demand
-    this.onParent = permission && parentType?.matches(typeOf(permission)) ? permission : undefined
-    this.besideParent = role === undefined ? undefined : parentType
-  }
-
-  get readsArguments(): boolean {
-    return this.demand.tenantOf !== undefined || this.demand.rowsOf !== undefined
-  }
-
-  /** For a hurdle that loads no rows. */
-  failureAt(execution: Execution, scope: Scope, parent: object, path: Path): Failure | undefined {
-    if (this.onParent === undefined && this.besideParent === undefined) return this.failureIn(scope, undefined)
-    return this.failureOn(scope, execution.rowAt(path, parent), parent)
-  }
-
-  /** `row` is what decides for the parent. Where a caller sent the parent's fields, they can only count against a role. */
-  failureOn(scope: Scope, row: object, parent: object): Failure | undefined {
-    const type = this.besideParent
-    if (!type) return this.failureIn(scope, row)
-    const { requirement, role } = this.demand as Demand & { role: string }
-    const holds = scope.meets(requirement) && scope.keepsRoleOn(role, row, type)
-    if (holds && (row === parent || scope.keepsRoleOn(role, parent, type))) return undefined
-    return this.#refusal(scope, undefined, [
-      { row, type },
-      { row: parent, type },
-    ])
-  }
-
-  /** For a role that is held, beside the rows that a field's other guards have loaded. */
-  failureBeside(scope: Scope, rows: readonly TypedRow[]): Failure | undefined {
-    const holds = rows.every(({ row, type }) => scope.keepsRoleOn(this.demand.role as string, row, type))
-    return holds ? undefined : this.#refusal(scope, undefined, rows)
-  }
-
-  failureIn(scope: Scope, row: object | undefined): Failure | undefined {
-    const { requirement, permission } = this.demand
-    if (row !== undefined && permission ? scope.allows(permission, row) : scope.meets(requirement)) return undefined
-    return this.#refusal(scope, row)
-  }
-
-  #refusal(scope: Scope, row: object | undefined, beside?: readonly TypedRow[]): Failure {
-    const { requirement } = this.demand
-    const outcomes = scope.views.map((view) => outcomeOf(view, requirement, row, beside))
-    return (
-      outcomes.find((outcome) => outcome.status !== 200) ??
-      refusedAs('the answer changed while it was given', requirement.text)
-    )
-  }
-}
-
-function refusedAs(reason: string, required: string): Failure {
-  return { status: 403, refusal: { ...invalid(reason), status: 403, required } }
-}
+import { type Hurdle, refusedAs } from './hurdle.js'
 
 /** What loaders gave, by hurdle. With it, asking again does not load again. */
 export type LoadedRows = Map<Hurdle, unknown>

@@ -6,9 +6,9 @@ import {
   isUnionType,
   Kind,
 } from 'graphql'
-import { Hurdle } from './checkpoint.js'
 import { type CompositeType, type Field, fieldSetsOf, isPublic, usesOf } from './declarations.js'
 import { type Demand, demandsOn, type Loaders } from './demands.js'
+import { Hurdle } from './hurdle.js'
 import { FEDERATION_FIELDS, misplacedGuards } from './misplaced.js'
 import { unwrap } from './wrappers.js'
 

@@ -3,8 +3,9 @@ import { assertNotEmpty } from '../errors.js'
 import type { Awaitable } from '../guards/core.js'
 import { callbackIn, checkOptions } from '../guards/options.js'
 import type { AnyPolicy, Id, Permission, RoleName } from '../types.js'
-import { Checkpoint, Hurdle } from './checkpoint.js'
+import { Checkpoint } from './checkpoint.js'
 import { type Demand, type FieldCall, type Loose, permissionDemand, roleDemand } from './demands.js'
+import { Hurdle } from './hurdle.js'
 import { endingInError, guardResolver, guardSubscriber, type Resolver, translating } from './resolvers.js'
 
 type AnyResolver = (parent: Loose, args: Loose, context: Loose, info: Loose) => unknown

@@ -14,7 +14,8 @@ export const GUARD_OPTIONS: readonly string[] = [
 /** The options that say who or what is checked. Where one is ignored, a guard checks less than it was told to. */
 const DECIDING = ['resource', 'tenant', 'tenantArg', 'idArg', 'getUser', 'getUserTenant', 'getTenant', 'getContext']
 
-const warnOfOption: Warn = warnerFor(DECIDING)
+/** Options are read before there is a guard to own a warning, so these are given once in a process. */
+const warnOfOption: Warn = warnerFor({})
 
 /**
  * Throws on an option that is misspelt, or that belongs elsewhere. Any other that is not taken is a warning, since an

@@ -1,10 +1,9 @@
-import { TRPCError } from '@trpc/server'
 import { isObservable, observable, observableToAsyncIterable } from '@trpc/server/observable'
-import { isAnswer } from '../errors.js'
-import { FAILURE_TEXTS, type Failure, type GuardCore } from '../guards/core.js'
+import type { GuardCore } from '../guards/core.js'
 import { catching, guardStream, isAsyncIterable } from '../guards/streams.js'
 import { Trail } from '../guards/trail.js'
 import type { LocalView } from '../view/local-view.js'
+import { throwTranslated, translated } from './errors.js'
 
 /** What tRPC gives a middleware, as far as the guards use it. */
 export interface Call<Context = object> {
@@ -119,24 +118,6 @@ function endOfTurn(): Promise<void> {
     }),
   )
   return turn
-}
-
-const CODES = { 401: 'UNAUTHORIZED', 403: 'FORBIDDEN', 404: 'NOT_FOUND', 503: 'SERVICE_UNAVAILABLE' } as const
-
-export function errorOf(failure: Failure, message: string = FAILURE_TEXTS[failure.status]): TRPCError {
-  return new TRPCError({ code: CODES[failure.status], message, cause: 'error' in failure ? failure.error : undefined })
-}
-
-/** What `assert` threw, as tRPC's own refusal, with the original as its `cause`. Anything else is left as it is. */
-function translated(thrown: unknown): unknown {
-  const isUnexpected = thrown instanceof Error && (thrown as TRPCError).code === 'INTERNAL_SERVER_ERROR'
-  const cause = isUnexpected ? thrown.cause : thrown
-  if (!isAnswer(cause)) return thrown
-  return new TRPCError({ code: CODES[cause.status], message: FAILURE_TEXTS[cause.status], cause })
-}
-
-export function throwTranslated(thrown: unknown): never {
-  throw translated(thrown)
 }
 
 async function* translating(values: AsyncIterable<unknown>): AsyncGenerator<unknown, unknown> {

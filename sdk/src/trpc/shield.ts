@@ -1,5 +1,6 @@
 import { type AnyTRPCRouter, TRPCError, type TRPCMiddlewareFunction } from '@trpc/server'
-import { type Call, carrying, errorOf, GUARDS, proceed, throwTranslated, trailOf, ViewLease } from './calls.js'
+import { type Call, carrying, GUARDS, proceed, trailOf, ViewLease } from './calls.js'
+import { errorOf, throwTranslated } from './errors.js'
 import { Inquiry } from './inquiry.js'
 import { deny, isRule, judgeWhole, type Ruling, type ShieldOptions } from './rules.js'
 import { covers, type Entry, entriesOf, entryFor, type RuleTree } from './tree.js'

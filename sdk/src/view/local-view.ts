@@ -17,7 +17,7 @@ import { assertNotEmpty, refusalOf } from '../errors.js'
 import type { Decision } from '../types.js'
 import { assertRow, assertRowWithId, idOf, Malformed, readField, rowIdOf } from '../values.js'
 import type { CompiledView } from './rules.js'
-import { bearsOn, type RowType, type Tenancy, type TypedRow, tenanciesOf } from './tenancies.js'
+import { addsNothing, bearsOn, type RowType, type Tenancy, type TypedRow, tenanciesOf } from './tenancies.js'
 import type { View } from './view.js'
 
 export type DecisionListener = (decision: LocalDecision) => void
@@ -234,7 +234,7 @@ export class LocalView implements View {
     const { actor } = this.#compiled
     const facts = this.#factsBeside(row)
     for (const tenancy of tenancies) {
-      if (!bearsOn(tenancy, facts)) continue
+      if (addsNothing(tenancy, facts) || !bearsOn(tenancy, facts)) continue
       if (!tenancy.isGuess) facts.resourceId = usableIdOf(row)
       const notes: Notes = { rule: undefined, doubts: undefined }
       const result = judge(actor, role, tenancy.rules, facts, false, notes)

@@ -48,3 +48,8 @@ export function tenanciesOf(book: RuleBook, type: RowType): Tenancy[] {
 export function bearsOn({ rules, isGuess, rowTenant }: Tenancy, facts: Facts): boolean {
   return (!isGuess && rules.type?.definition.isolated === true) || rowTenant.isNamed.test(facts) !== false
 }
+
+/** The usual case, which spares a list a check for each row: it is this tenant's, and no deny of `*` could read it. */
+export function addsNothing({ rules, rowTenant }: Tenancy, facts: Facts): boolean {
+  return rules.denies.length === 0 && rowTenant.isHere.test(facts) === true
+}
