@@ -3,6 +3,7 @@ import { limits } from '../../../engine/limits.js'
 import { RequestError, UnavailableError } from '../errors.js'
 import type { Decision } from '../types.js'
 import type { Connection } from './connection.js'
+import type { Credential } from './tokens.js'
 import { afterThisTick } from './waiting.js'
 
 export interface Question {
@@ -14,6 +15,7 @@ export interface Question {
 }
 
 interface Waiting extends Question {
+  readonly credential: Credential
   resolve(decision: Decision): void
   reject(error: unknown): void
 }
@@ -25,6 +27,7 @@ const encoder = new TextEncoder()
 /** Sends the checks of one tick together. Whatever goes wrong with one of them, the others are still answered. */
 export class Batcher {
   readonly #connection: Connection
+  readonly #awaitingToken = new Set<Promise<void>>()
   #waiting: Waiting[] = []
 
   constructor(connection: Connection) {
@@ -33,22 +36,39 @@ export class Batcher {
 
   ask(question: Question): Promise<Decision> {
     return new Promise((resolve, reject) => {
-      if (this.#waiting.push({ ...question, resolve, reject }) === 1) afterThisTick(() => this.flush())
+      const enqueue = (credential: Credential) => {
+        if (this.#waiting.push({ ...question, credential, resolve, reject }) === 1) afterThisTick(() => this.#flush())
+      }
+      const credential = this.#connection.tokens.current()
+      if (credential instanceof Promise) {
+        const arrival = credential.then(enqueue, reject).finally(() => this.#awaitingToken.delete(arrival))
+        this.#awaitingToken.add(arrival)
+      } else enqueue(credential)
     })
   }
 
-  flush(): void {
-    const alike = groupBy(this.#waiting.splice(0), ({ explain, atLeast }) => `${explain} ${atLeast}`)
+  /** Resolves once all that was asked has been sent. */
+  async close(): Promise<void> {
+    await Promise.all(this.#awaitingToken)
+    this.#flush()
+  }
+
+  #flush(): void {
+    const alike = groupBy(
+      this.#waiting.splice(0),
+      ({ explain, atLeast, credential }) => `${explain} ${atLeast} ${credential.reach}`,
+    )
     for (const batch of alike.flatMap(withinLimits)) void this.#send(batch)
   }
 
   async #send(batch: Waiting[]): Promise<void> {
-    const { explain, atLeast } = batch[0] as Waiting
+    const { explain, atLeast, credential } = batch[0] as Waiting
     const question = `${explain ? '"explain":true,' : ''}"checks":[${batch.map(({ text }) => text).join(',')}]`
     try {
       const { revision, results } = await this.#connection.request<{ revision: number; results: CheckResult[] }>({
         method: 'POST',
         path: '/v1/check',
+        token: credential.token,
         question,
         atLeast,
       })

@@ -86,7 +86,7 @@ export function clientOver<P extends AnyPolicy>(options: ClientOptions, transpor
       return connection.revision
     },
     async close() {
-      batcher.flush()
+      await batcher.close()
       await views.close()
       await connection.close()
     },

@@ -1,12 +1,15 @@
 import { context, propagation } from '@opentelemetry/api'
 import { type Problem, RequestError, UnavailableError } from '../errors.js'
 import type { ClientOptions } from './options.js'
+import { Tokens } from './tokens.js'
 import type { HttpRequest, Transport } from './transport.js'
 import { pause, unlessAborted } from './waiting.js'
 
 export interface Exchange {
   readonly method: 'GET' | 'POST' | 'PUT'
   readonly path: string
+  /** Left out: the one that the app gives when the request is made. */
+  readonly token?: string
   /** The members of a decision request, as JSON text without its braces. `atLeast` is added to them. */
   readonly question?: string
   readonly atLeast?: number | undefined
@@ -35,6 +38,7 @@ export class Connection {
   /** Sent as `atLeast`, so that this client never sees the policy go back. */
   revision = 0
   readonly bases: readonly string[]
+  readonly tokens: Tokens
   readonly #options: ClientOptions
   readonly #transport: Transport
   readonly #underWay = new Set<Promise<unknown>>()
@@ -43,6 +47,7 @@ export class Connection {
 
   constructor(options: ClientOptions, transport: Transport) {
     this.bases = basesOf(options)
+    this.tokens = new Tokens(options)
     this.#options = options
     this.#transport = transport
   }
@@ -61,16 +66,11 @@ export class Connection {
     return answer
   }
 
-  async openStream(base: string, path: string, signal: AbortSignal): Promise<AsyncIterable<Uint8Array>> {
-    const headers = { authorization: `Bearer ${await unlessAborted(this.token(), signal)}` }
+  async openStream(base: string, path: string, token: string, signal: AbortSignal): Promise<AsyncIterable<Uint8Array>> {
+    const headers = { authorization: `Bearer ${token}` }
     const { status, chunks } = await this.#transport.open({ method: 'GET', base, path, headers, signal })
     if (status !== 200) throw new UnavailableError(`Gatepost answered ${path} with status ${status}.`)
     return chunks
-  }
-
-  async token(): Promise<string> {
-    const { token } = this.#options
-    return typeof token === 'function' ? token() : token
   }
 
   /** Lets the requests that are under way finish. */
@@ -88,6 +88,8 @@ export class Connection {
     // Taken now: after the first await, the caller's trace may no longer be the active one.
     const headers = { ...exchange.headers }
     propagation.inject(context.active(), headers)
+    const token = exchange.token ?? (await unlessAborted(Promise.resolve(this.tokens.current()), signal)).token
+    headers.authorization = `Bearer ${token}`
     const first = this.#preferred
     const silent = new Set<number>()
     let failure: unknown
@@ -133,7 +135,7 @@ export class Connection {
     const timer = setTimeout(() => stop.abort(new Timeout(`no answer within ${timeoutMs} ms`)), timeoutMs)
     signal?.addEventListener('abort', abort)
     const send = async () => {
-      const headers: HttpRequest['headers'] = { ...shared, authorization: `Bearer ${await this.token()}` }
+      const headers: HttpRequest['headers'] = { ...shared }
       let { body } = exchange
       if (question !== undefined) {
         body = `{"atLeast":${Math.max(this.revision, exchange.atLeast ?? 0)}${question && ','}${question}}`
@@ -176,11 +178,10 @@ function codeOf(error: unknown): string | undefined {
   return typeof code === 'string' ? code : cause === undefined ? undefined : codeOf(cause)
 }
 
-function basesOf({ url, token }: ClientOptions): string[] {
+function basesOf({ url }: ClientOptions): string[] {
   const bases = [url].flat().map((one) => String(one).replace(/\/+$/, ''))
   if (bases.length === 0 || !bases.every((base) => /^https?:\/\//.test(base) && URL.canParse(base))) {
     throw new TypeError('createClient: "url" must be an http or https URL, or a list of them')
   }
-  if (!token) throw new TypeError('createClient: "token" must be a token, or a function that gives one')
   return bases
 }

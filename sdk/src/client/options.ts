@@ -11,7 +11,7 @@ export interface LiveCacheOptions {
 export interface ClientOptions {
   /** With a list, the next is tried when one fails. */
   readonly url: string | URL | readonly (string | URL)[]
-  /** A function is called for every request. */
+  /** A function is asked in every call, cached or batched, and may give each caller a token of its own. */
   readonly token: string | (() => string | Promise<string>)
   /** For one attempt at a decision. The default is 2,000. */
   readonly timeoutMs?: number

@@ -1,5 +1,11 @@
 import type { LocalDecision } from '../../../engine/views/local-decision.js'
 import type { Connection } from './connection.js'
+import type { Credential } from './tokens.js'
+
+interface Report {
+  readonly credential: Credential
+  readonly decisions: LocalDecision[]
+}
 
 const FLUSH_MS = 1000
 /** So many fit in a request even if every name in them is as long as it may be. */
@@ -9,7 +15,8 @@ const MOST_WAITING = 20_000
 /** Sends views' decisions to the service's decision log. It never holds up a decision, and drops what it cannot send. */
 export class Reporter {
   readonly #connection: Connection
-  #waiting: LocalDecision[] = []
+  /** By the reach of the token that each view was taken with. */
+  readonly #waiting = new Map<string, Report>()
   #timer: ReturnType<typeof setTimeout> | undefined
   #sending: Promise<void> = Promise.resolve()
   #unsent = 0
@@ -18,28 +25,29 @@ export class Reporter {
     this.#connection = connection
   }
 
-  add(decision: LocalDecision): void {
+  add(decision: LocalDecision, credential: Credential): void {
     if (this.#unsent >= MOST_WAITING) return
     this.#unsent++
-    if (this.#waiting.push(decision) >= PER_REPORT) void this.flush()
+    const report = this.#waiting.get(credential.reach) ?? { credential, decisions: [] }
+    this.#waiting.set(credential.reach, report)
+    if (report.decisions.push(decision) >= PER_REPORT) void this.flush()
     else this.#timer ??= setTimeout(() => this.flush(), FLUSH_MS)
   }
 
   flush(): Promise<void> {
     clearTimeout(this.#timer)
     this.#timer = undefined
-    const decisions = this.#waiting.splice(0)
-    if (decisions.length === 0) return this.#sending
-    this.#sending = this.#sending.then(async () => {
-      const exchange = {
-        method: 'POST',
-        path: '/v1/decisions',
-        body: JSON.stringify({ decisions }),
-        isWrite: true,
-      } as const
-      await this.#connection.request(exchange).catch(() => undefined)
-      this.#unsent -= decisions.length
-    })
+    for (const report of this.#waiting.values()) this.#sending = this.#sending.then(() => this.#send(report))
+    this.#waiting.clear()
     return this.#sending
+  }
+
+  async #send({ credential, decisions }: Report): Promise<void> {
+    const token = await this.#connection.tokens.renewed(credential)
+    const body = JSON.stringify({ decisions })
+    await this.#connection
+      .request({ method: 'POST', path: '/v1/decisions', token, body, isWrite: true })
+      .catch(() => undefined)
+    this.#unsent -= decisions.length
   }
 }

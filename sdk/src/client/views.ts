@@ -7,6 +7,7 @@ import type { Connection } from './connection.js'
 import { LiveCache } from './live-cache.js'
 import type { ClientOptions } from './options.js'
 import { Reporter } from './reporter.js'
+import type { Credential } from './tokens.js'
 import { afterThisTick } from './waiting.js'
 
 export interface Freshness {
@@ -35,11 +36,13 @@ export class ViewSource {
 
   /** The context is applied here and never sent, so one cached view serves every context. */
   async get(asked: SentCircumstances, { atLeast = 0, maxStalenessMs }: Freshness): Promise<LocalView> {
-    const key = JSON.stringify({ subject: asked.subject, tenant: asked.tenant })
-    const cached = this.#cache?.get(key, atLeast, maxStalenessMs)
-    const fetchView = () => this.#fetchOnce(key, atLeast)
-    const compiled = cached?.view ?? (await (this.#cache ? this.#cache.fill(key, asked, fetchView) : fetchView()))
-    return new LocalView(compiled, asked.context, this.#listenerFor(compiled.data), cached?.revision)
+    const question = JSON.stringify({ subject: asked.subject, tenant: asked.tenant })
+    const current = this.#connection.tokens.current()
+    const credential = current instanceof Promise ? await current : current
+    const cached = this.#cache?.get(question, credential, atLeast, maxStalenessMs)
+    const fetchView = () => this.#fetchOnce(question, credential, atLeast)
+    const compiled = cached?.view ?? (await (this.#cache?.fill(question, credential, asked, fetchView) ?? fetchView()))
+    return new LocalView(compiled, asked.context, this.#listenerFor(compiled.data, credential), cached?.revision)
   }
 
   close(): Promise<void> {
@@ -47,25 +50,26 @@ export class ViewSource {
     return this.#reporter.flush()
   }
 
-  #fetchOnce(key: string, atLeast: number): Promise<CompiledView> {
-    const name = `${atLeast} ${key}`
+  #fetchOnce(question: string, { token, reach }: Credential, atLeast: number): Promise<CompiledView> {
+    const name = `${atLeast} ${reach} ${question}`
     let view = this.#unsent.get(name)
     if (!view) {
       view = new Promise<void>(afterThisTick).then(() => {
         this.#unsent.delete(name)
-        return this.#fetch(key, atLeast)
+        return this.#fetch(question, token, atLeast)
       })
       this.#unsent.set(name, view)
     }
     return view
   }
 
-  async #fetch(key: string, atLeast: number): Promise<CompiledView> {
+  async #fetch(question: string, token: string, atLeast: number): Promise<CompiledView> {
     const sentAt = Date.now()
     const data = await this.#connection.request<ViewData>({
       method: 'POST',
       path: '/v1/view',
-      question: key.slice(1, -1),
+      token,
+      question: question.slice(1, -1),
       atLeast,
       headers: { [VIEW_VERSION_HEADER]: String(VIEW_VERSION) },
     })
@@ -78,10 +82,11 @@ export class ViewSource {
     }
   }
 
-  #listenerFor({ decisionLog = 'off' }: ViewData): DecisionListener | undefined {
+  #listenerFor({ decisionLog = 'off' }: ViewData, credential: Credential): DecisionListener | undefined {
     if (decisionLog === 'off' && !this.#onDecision) return undefined
     return (decision) => {
-      if (decisionLog === 'all' || (decisionLog === 'denied' && !decision.allowed)) this.#reporter.add(decision)
+      if (decisionLog === 'all' || (decisionLog === 'denied' && !decision.allowed))
+        this.#reporter.add(decision, credential)
       try {
         const outcome = this.#onDecision?.({ ...decision })
         if (outcome instanceof Promise) outcome.catch(() => undefined)

@@ -1,5 +1,6 @@
 import { createParser } from 'eventsource-parser'
 import type { Connection } from './connection.js'
+import type { Credential } from './tokens.js'
 import { pause, unlessAborted } from './waiting.js'
 
 export interface Touched {
@@ -19,19 +20,21 @@ export interface WatchListener {
 const SILENCE_MS = 3000
 const RETRY_MS = [50, 250, 1000, 2000]
 
-/** Follows `/v1/watch`, through any number of connections, until it is closed. */
+/** Follows `/v1/watch` as far as a token reaches, through any number of connections, until it is closed. */
 export class Watcher {
   /** All revisions up to this one have been passed to the listener. */
   revision = 0
   /** Settles once the first attempt to connect has. */
   readonly started: Promise<void>
   readonly #connection: Connection
+  readonly #credential: Credential
   readonly #listener: WatchListener
   readonly #closing = new AbortController()
   /** When the stream was opened, by both clocks, and how long after that its instance was last known to be current. */
   #proof: { monotonic: number; wall: number; afterMs: number } | undefined
 
-  constructor(connection: Connection, listener: WatchListener) {
+  constructor(connection: Connection, credential: Credential, listener: WatchListener) {
+    this.#credential = credential
     this.#connection = connection
     this.#listener = listener
     this.started = new Promise((resolve) => void this.#run(resolve))
@@ -70,7 +73,8 @@ export class Watcher {
     this.#closing.signal.addEventListener('abort', abort)
     const watchdog = setInterval(() => this.stalenessMs() > SILENCE_MS && abort(), SILENCE_MS)
     try {
-      const tenant = tenantClaimOf(await unlessAborted(this.#connection.token(), stop.signal))
+      const token = await unlessAborted(this.#connection.tokens.renewed(this.#credential), stop.signal)
+      const { tenant } = this.#credential
       const path = tenant === undefined ? '/v1/watch' : `/v1/watch?tenant=${encodeURIComponent(tenant)}`
       const opened = { monotonic: performance.now(), wall: Date.now() }
       const parser = createParser({
@@ -87,7 +91,7 @@ export class Watcher {
         },
       })
       const decoder = new TextDecoder()
-      for await (const chunk of await this.#connection.openStream(base, path, stop.signal)) {
+      for await (const chunk of await this.#connection.openStream(base, path, token, stop.signal)) {
         parser.feed(decoder.decode(chunk, { stream: true }))
       }
     } finally {
@@ -96,11 +100,4 @@ export class Watcher {
       this.#closing.signal.removeEventListener('abort', abort)
     }
   }
-}
-
-/** A token that is confined to a tenant must name it, here as everywhere. */
-function tenantClaimOf(token: string): string | undefined {
-  const payload = atob((token.split('.')[1] ?? '').replaceAll('-', '+').replaceAll('_', '/'))
-  const { tenant } = JSON.parse(new TextDecoder().decode(Uint8Array.from(payload, (char) => char.charCodeAt(0))))
-  return tenant === undefined ? undefined : String(tenant)
 }
