@@ -6,11 +6,15 @@ resources:
   post:
     actions: [read, create, update, delete, publish, export]
     owner: [authorId, coauthorIds] # a post belongs to its author and to its co-authors
-    tenant: orgId # a role assigned in a tenant works only on that tenant's posts
+    ownerType: user # a service account with the same id owns nothing
+    tenant: orgId # names the company that a post belongs to
+    isolated: true # every check names a tenant, and no role reaches another tenant's posts
   comment:
     actions: [read, create, delete]
     owner: [authorId]
+    ownerType: user
     tenant: orgId
+    isolated: true
   newsletter:
     actions: [read, send]
 
@@ -25,9 +29,11 @@ roles:
       - { permission: "comment:delete", own: true }
   reader:
     description: Reads drafts too
+    assignable: [tenant, resource] # in a tenant or on one row; never in all tenants by a slip
     permissions: ["post:read"]
   author:
     description: Writes posts, and looks after their own
+    assignable: [tenant]
     inherits: [reader]
     permissions:
       - "post:create"
@@ -35,12 +41,15 @@ roles:
       - { permission: "post:delete", own: true, when: 'resource.status == "draft"' }
   editor:
     description: Looks after all posts and comments
+    assignable: [tenant, resource]
     inherits: [author]
     permissions: ["post:*", "comment:*"]
   archivist:
-    description: Reads and exports everything
+    description: The operator's staff, who read and export everything
+    assignable: [global] # no tenant can give it
     permissions: ["*:read", "*:export"]
   admin:
+    assignable: [tenant]
     permissions: ["*"]
 
 # No grant beats a deny. A deny whose condition cannot be worked out, for want of a property, denies.
@@ -71,11 +80,12 @@ subjects:
       - { role: reader, tenant: globex }
     denies: ["post:delete"] # though editors may
   - id: carol
-    roles: [admin] # in every tenant
+    roles:
+      - { role: admin, tenant: acme }
   - id: dave
     roles:
       - { role: author, tenant: globex }
-      - { role: editor, resource: { type: post, id: "2" } } # one post was shared with him
+      - { role: editor, tenant: acme, resource: { type: post, id: "2" } } # one post was shared with him
   - id: erin
     roles:
       - { role: reviewer, tenant: acme, expiresAt: "2040-01-01T00:00:00Z" }

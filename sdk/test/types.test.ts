@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url'
 import { expect, onTestFinished, test } from 'vitest'
 import { tokenOf } from '../../service/test/support/api.js'
 import { gatepost } from '../../service/test/support/process.js'
-import { BLOG, newStore, scratchFolder, startService } from '../../service/test/support/service.js'
+import { EXAMPLE, newStore, scratchFolder, startService } from '../../service/test/support/service.js'
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 const EXAMPLE_POLICY = join(ROOT, 'sdk/examples/policy.ts')
@@ -55,7 +55,7 @@ test('every TypeScript snippet in the docs compiles', () => {
 
 test("gatepost types writes the same from a file and from a service, and the examples' copy is current", async () => {
   const service = await startService(await newStore())
-  await service.put('/v1/policy', BLOG)
+  await service.put('/v1/policy', EXAMPLE)
   const out = join(scratchFolder(), 'policy.ts')
   await gatepost(['types', '--out', out], { GATEPOST_URL: service.url, GATEPOST_TOKEN: tokenOf() })
   const { stdout } = await gatepost(['types', join(ROOT, 'policies/blog.yaml')])

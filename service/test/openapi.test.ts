@@ -3,7 +3,7 @@ import { expect, test } from 'vitest'
 import { routes } from '../http/routes/index.js'
 import { apiOf } from './support/api.js'
 import { pathOf } from './support/examples.js'
-import { BLOG, suiteService } from './support/service.js'
+import { EXAMPLE, suiteService } from './support/service.js'
 
 const api = suiteService()
 
@@ -18,7 +18,7 @@ test('the document is valid OpenAPI, and describes bodies from their schemas', a
 })
 
 test('every example succeeds against the example policy, with an answer of the documented shape', async () => {
-  await api.put('/v1/policy', BLOG)
+  await api.put('/v1/policy', EXAMPLE)
   for (const route of routes.filter(({ produces }) => !produces)) {
     const answer = await api.ok(route.method, pathOf(route), route.example?.body)
     // Parsing drops what the schema does not describe. A policy's schema also rewrites, so only its verdict counts.

@@ -28,6 +28,19 @@ describe.each(STORES)('on the %s store', (store) => {
     ])
   })
 
+  test("a deny in one tenant touches its subject in all, but for a confined watcher, who cannot reach that tenant's rows", async () => {
+    const streams = [
+      await watch(api),
+      await watch(api, '?tenant=globex'),
+      await watch(api, '?tenant=globex', { authorization: `Bearer ${tokenOf({ tenant: 'globex' })}` }),
+    ]
+    await api.put('/v1/subjects/eve/denies/*?tenant=acme')
+    const eve = { type: 'user', id: 'eve' }
+    await expect
+      .poll(() => streams.map((stream) => stream.named('revision').at(-1)?.touched))
+      .toEqual([[eve], [{ ...eve, tenant: 'globex' }], []].map((subjects) => ({ ...NOTHING, subjects })))
+  })
+
   test('a stream resumes after the last event that it had, and is reset if that is unknown', async () => {
     const { revision } = await api.put('/v1/roles/first', {})
     for (const name of ['second', 'third']) await api.put(`/v1/roles/${name}`, {})

@@ -1,13 +1,13 @@
 import { expect, test } from 'vitest'
 import { tokenOf } from '../../service/test/support/api.js'
-import { BLOG, suiteService } from '../../service/test/support/service.js'
+import { EXAMPLE, suiteService } from '../../service/test/support/service.js'
 import { suiteBrowser } from './chromium.js'
 
 const api = suiteService()
 const open = suiteBrowser()
 
 test('in Swagger UI, Authorize and Try it out work with the examples as they stand', async () => {
-  await api.put('/v1/policy', BLOG)
+  await api.put('/v1/policy', EXAMPLE)
   const page = await open(`${api.url}/docs`)
   await page.getByRole('button', { name: 'Authorize', exact: true }).click()
   await page.locator('.auth-container input').fill(tokenOf())

@@ -85,7 +85,10 @@ export const holdingRoutes: Route[] = [
     method: 'PUT',
     name: 'denySubject',
     summary: 'Deny a subject a permission, whatever its roles',
-    example: { params: { id: 'ivan', permission: 'post:delete' }, body: { expiresAt: '2040-01-01T00:00:00Z' } },
+    example: {
+      params: { id: 'ivan', permission: 'post:delete' },
+      body: { expiresAt: '2040-01-01T00:00:00Z', keepLonger: true },
+    },
     operation: ({ id, permission }, { type, tenant }, lasting) => ({
       op: 'deny',
       subject: { type, id },

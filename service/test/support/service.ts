@@ -12,7 +12,9 @@ import { createDatabase } from './postgres.js'
 import { spawnService } from './process.js'
 
 export const STORES = ['postgres', 'embedded']
-export const BLOG = parseYaml(readFileSync(new URL('../../../policies/blog.yaml', import.meta.url), 'utf8'))
+const policyAt = (path) => parseYaml(readFileSync(new URL(path, import.meta.url), 'utf8'))
+export const EXAMPLE = policyAt('../../../policies/blog.yaml')
+export const BLOG = policyAt('./blog.yaml')
 export const NOTHING = { version: 1, resources: {}, roles: {}, denies: {}, tenants: {}, subjects: [], records: [] }
 
 export function scratchFolder(cleanUp = onTestFinished) {
