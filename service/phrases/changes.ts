@@ -58,6 +58,8 @@ function partsOf(entry: object | null): Map<string, { key: string; value: string
   const parts = Object.entries(entry ?? {}).flatMap(([key, value]) => {
     if (key === 'properties' && isObject(value))
       return Object.entries(value).map(([name, item]) => ({ key: quote(name), value: JSON.stringify(item) }))
+    // An empty list of these allows nothing, and none at all allows everything.
+    if ((key === 'assignable' || key === 'actions') && value?.length === 0) return { key, value: '[]' }
     return [value ?? []].flat().map((item) => ({ key, value: JSON.stringify(item) }))
   })
   return new Map(parts.map((part) => [`${part.key} ${part.value}`, part]))

@@ -119,6 +119,29 @@ test("an edit does not undo someone else's, and a new entry does not replace one
   await shows(/That name is taken/, review)
 })
 
+test('an edit keeps the walls of a type and a role, and can move them', async () => {
+  await api.put('/v1/resources/post', { ...BLOG.resources.post, isolated: true, ownerType: 'user' })
+  await api.put('/v1/roles/admin', { ...BLOG.roles.admin, assignable: ['global', 'tenant'] })
+  const { page, press, review, shows, save, shoot } = await signIn()
+  for (const [name, box, change] of [
+    ['admin', 'Globally', /role "admin" for "carol"/],
+    ['post', 'Isolated', /isolated/],
+  ]) {
+    if (name === 'post') await page.getByRole('link', { name: 'Resource types' }).click()
+    await press(name)
+    await shoot(`edit-${name}`)
+    await press('Review')
+    await shows(/This changes nothing/, review)
+    await press('Back')
+    await page.getByLabel(box).uncheck()
+    await press('Review')
+    await shows(change, review)
+    await save()
+  }
+  expect((await api.get('/v1/roles/admin')).assignable).toEqual(['tenant'])
+  expect(await api.get('/v1/resources/post')).toEqual({ ...BLOG.resources.post, ownerType: 'user' })
+})
+
 test('a token that expires leads back to signing in', async () => {
   const { shows } = await signIn('', { exp: Math.floor(Date.now() / 1000) + 8 })
   await shows(/The token has expired. Sign in/)

@@ -103,7 +103,15 @@ export function Field({ label, value, onChange, hint, lines, type = 'text', ...r
   )
 }
 
-/** The texts of a form's fields, by name. One that is empty is undefined. */
+export function Checkbox({ label, name, checked }: { label: string; name: string; checked: boolean }): JSX.Element {
+  return (
+    <label class="checkbox">
+      <input type="checkbox" name={name} defaultChecked={checked} /> {label}
+    </label>
+  )
+}
+
+/** The texts of a form's fields, by name. One that is empty, or a box that is not ticked, is undefined. */
 export type Values = Record<string, string | undefined>
 
 export function Form({
@@ -116,6 +124,7 @@ export function Form({
     event.preventDefault()
     const values: Values = {}
     for (const field of (event.target as HTMLFormElement).querySelectorAll<HTMLInputElement>('input, textarea')) {
+      if (field.type === 'checkbox' && !field.checked) continue
       // A deny in the tenant "acme " would deny nothing. What was stored with spaces keeps them.
       const isTyped = field.tagName === 'INPUT' && field.value !== field.defaultValue
       values[field.name] = (isTyped ? field.value.trim() : field.value) || undefined

@@ -1,7 +1,7 @@
 import type { JSX } from 'preact'
-import { expandGrant, type Grant } from '../../../../engine/policy/model.js'
+import { expandGrant, type Grant, isBuiltIn, type Role } from '../../../../engine/policy/model.js'
 import type { NamedRole } from '../matrix.js'
-import { Field, linesOf } from '../parts.js'
+import { Checkbox, Field, linesOf, type Values } from '../parts.js'
 import { Editor } from '../review.js'
 
 function grantText(grant: string | Grant): string {
@@ -24,6 +24,18 @@ function grantsIn(text = ''): Grant[] {
     })
 }
 
+const PLACES = [
+  ['global', 'Globally'],
+  ['tenant', 'In a tenant'],
+  ['resource', 'On a row'],
+] as const
+
+/** A role that lists all places differs from one that lists none: it refuses a bare name in a check. Each stays as it is. */
+function assignableOf(ticked: Values, role: Role | undefined): Role['assignable'] {
+  const places = PLACES.map(([place]) => place).filter((place) => ticked[place])
+  return places.length === PLACES.length && !role?.assignable ? undefined : places
+}
+
 export function RoleEditor({
   role,
   tenant,
@@ -34,22 +46,38 @@ export function RoleEditor({
   onClose(): void
 }): JSX.Element {
   const home = role ? role.tenant : tenant
+  const hasPlaces = home === undefined && !(role && isBuiltIn(role))
   return (
     <Editor
       title={role ? `Role ${role.name}` : `New role${home === undefined ? '' : ` in ${home}`}`}
       entry={role ? { ...role, name: undefined, tenant: undefined } : null}
       onClose={onClose}
       removal={role && { op: 'deleteRole', name: role.name, tenant: home, force: true }}
-      toOperation={({ name = '', description, inherits, permissions }) => ({
+      toOperation={({ name = '', description, inherits, permissions, ...ticked }) => ({
         op: 'putRole',
         name: role?.name ?? name,
         tenant: home,
-        value: { description, inherits: linesOf(inherits), permissions: grantsIn(permissions) },
+        // The review lists the assignments that this removes.
+        force: true,
+        value: {
+          description,
+          assignable: hasPlaces ? assignableOf(ticked, role) : undefined,
+          inherits: linesOf(inherits),
+          permissions: grantsIn(permissions),
+        },
       })}
     >
       {!role && <Field label="Name" name="name" required />}
       <Field label="Description" name="description" lines={2} value={role?.description} />
       <Field label="Inherits, one role on each line" name="inherits" lines={2} value={role?.inherits?.join('\n')} />
+      {hasPlaces && (
+        <fieldset class="row">
+          <legend>May be assigned</legend>
+          {PLACES.map(([place, label]) => (
+            <Checkbox key={place} label={label} name={place} checked={role?.assignable?.includes(place) ?? true} />
+          ))}
+        </fieldset>
+      )}
       <Field
         label="Grants, one on each line"
         name="permissions"

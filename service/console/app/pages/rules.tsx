@@ -1,7 +1,7 @@
 import type { JSX } from 'preact'
 import { useState } from 'preact/hooks'
 import type { Deny, ResourceType } from '../../../../engine/policy/model.js'
-import { Button, Chips, Field, Header, linesOf, More, Show, Table } from '../parts.js'
+import { Button, Checkbox, Chips, Field, Header, linesOf, More, Show, Table } from '../parts.js'
 import { Editor } from '../review.js'
 import { usePages, useSession } from '../session.js'
 
@@ -109,7 +109,7 @@ export function Types(): JSX.Element {
                   <Chips items={item.owner} />
                 </td>
                 <td>
-                  <Chips items={linesOf(item.tenant)} />
+                  <Chips items={linesOf(item.tenant)} /> {item.isolated && <span class="badge">isolated</span>}
                 </td>
               </tr>
             ))}
@@ -123,7 +123,7 @@ export function Types(): JSX.Element {
           entry={entry.type ? { ...entry, type: undefined } : null}
           onClose={() => setEntry(undefined)}
           removal={entry.type ? { op: 'deleteResource', type: entry.type } : undefined}
-          toOperation={({ type = '', description, actions, owner, ownerIs, tenant }) => ({
+          toOperation={({ type = '', description, actions, owner, ownerIs, ownerType, tenant, isolated }) => ({
             op: 'putResource',
             type: entry.type ?? type,
             // A type that allows no action stays so.
@@ -132,7 +132,9 @@ export function Types(): JSX.Element {
               actions: linesOf(actions) ?? (entry.actions?.length === 0 ? [] : undefined),
               owner: linesOf(owner),
               ownerIs,
+              ownerType,
               tenant,
+              isolated: isolated !== undefined,
             },
           })}
         >
@@ -147,7 +149,13 @@ export function Types(): JSX.Element {
           />
           <Field label="Owner properties" name="owner" lines={2} value={entry.owner?.join('\n')} />
           <Field label="An owner is the subject's" name="ownerIs" hint="id" value={entry.ownerIs} />
+          <Field label="Type of subject that owns" name="ownerType" hint="Any" value={entry.ownerType} />
           <Field label="Tenant property" name="tenant" value={entry.tenant} />
+          <Checkbox
+            label="Isolated: no role reaches across tenants"
+            name="isolated"
+            checked={entry.isolated === true}
+          />
         </Editor>
       )}
     </>

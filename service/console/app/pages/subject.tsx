@@ -1,5 +1,6 @@
 import type { JSX } from 'preact'
 import { useState } from 'preact/hooks'
+import { appliesIn } from '../../../../engine/decisions/holding.js'
 import { overlapOf } from '../../../../engine/permission.js'
 import type { Assignment, PersonalDeny, Ref } from '../../../../engine/policy/model.js'
 import { expiryOf } from '../../../../engine/time.js'
@@ -120,7 +121,7 @@ function Effective(props: { subject: Ref; denies: readonly PersonalDeny[]; first
   const { gate } = useSession()
   const [typed, setTyped, tenant] = useTyped(props.first)
   const grants = usePages((cursor) => gate.admin.subjects.permissions(props.subject, { tenant, cursor }), [tenant])
-  const denies = props.denies.filter((deny) => !hasExpired(deny) && [undefined, tenant].includes(deny.tenant))
+  const denies = props.denies.filter((deny) => !hasExpired(deny) && appliesIn(deny, tenant))
   const exceptionsTo = (pattern: string) => denies.flatMap(({ permission }) => overlapOf(permission, pattern) ?? [])
   return (
     <>
