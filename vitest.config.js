@@ -1,13 +1,13 @@
 import { createRequire } from 'node:module'
 import { defineConfig } from 'vitest/config'
 
-const project = (name, include, timeout) => ({
+const project = (name, include, timeout, ...setups) => ({
   // graphql refuses a second copy of itself, and Node gives the other packages its CommonJS one.
   resolve: { alias: { graphql: createRequire(import.meta.url).resolve('graphql') } },
   test: {
     name,
     include: [include].flat(),
-    globalSetup: ['service/test/support/global-setup.ts'],
+    globalSetup: ['service/test/support/global-setup.ts', ...setups],
     // Generous, since no test measures time: these only end a test that hangs.
     testTimeout: timeout,
     hookTimeout: timeout,
@@ -22,6 +22,7 @@ export default defineConfig({
       project('main', ['{engine,service,sdk}/test/**/*.test.ts', 'test/*.test.ts'], 120_000),
       // These need the npm registry, and Chromium.
       project('ship', 'test/ship/*.test.ts', 600_000),
+      project('compat', 'test/compat/*.test.ts', 120_000, 'test/compat/release.ts'),
       project('browser', 'test/browser/*.test.ts', 120_000),
     ],
   },

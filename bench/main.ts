@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs'
 import { parseArgs } from 'node:util'
 import { decisionLog, http } from './suites/http.js'
 import { propagation } from './suites/propagation.js'
+import { release } from './suites/release.js'
 import { scale } from './suites/scale.js'
 import { express, graphql, view } from './suites/sdk.js'
 import { shapes } from './suites/shapes.js'
@@ -13,7 +14,17 @@ import { Stage } from './support/stage.js'
 
 type Suite = (stage: Stage) => AsyncIterable<Finding>
 
-const USUAL: Record<string, Suite> = { http, log: decisionLog, view, graphql, express, propagation, shapes, scale }
+const USUAL: Record<string, Suite> = {
+  http,
+  log: decisionLog,
+  view,
+  graphql,
+  express,
+  release,
+  propagation,
+  shapes,
+  scale,
+}
 const SUITES: Record<string, Suite> = { ...USUAL, soak }
 
 const { values, positionals } = parseArgs({

@@ -40,8 +40,8 @@ export class Stage {
     return { DATABASE_URL: (await createDatabase((await this.#postgres).url)).url }
   }
 
-  async service(settings: Record<string, string>, { onOneCore = true } = {}): Promise<Service> {
-    const command = [process.execPath, MAIN]
+  async service(settings: Record<string, string>, { onOneCore = true, main = MAIN } = {}): Promise<Service> {
+    const command = [process.execPath, main]
     const start = performance.now()
     const service = await spawnService(settings, { command: onOneCore ? pinned('server', command) : command })
     this.onEnd(service.kill)
