@@ -1,4 +1,5 @@
 import * as z from 'zod'
+import { assertGrouped } from '../conditions/grouping.js'
 import { ConditionError } from '../conditions/operands.js'
 import { parseCondition } from '../conditions/parse.js'
 import { findFlaw, isObject, type Properties } from '../json.js'
@@ -67,6 +68,7 @@ export const propertyName: Field<string> = name(limits.idLength).refine(
 export const condition: Field<string> = name(limits.conditionLength).superRefine((value, context) => {
   try {
     parseCondition(value)
+    assertGrouped(value)
   } catch (error) {
     if (!(error instanceof ConditionError)) throw error
     context.addIssue(error.message)
