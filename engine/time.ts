@@ -14,6 +14,11 @@ export function parseTime(text: string): number | undefined {
   return ms >= EARLIEST && ms <= LATEST ? ms : undefined
 }
 
+/** What `timestamp()` makes of a property. A day alone, as drivers give a `date` column, is its first moment in UTC. */
+export function parseTimeOrDay(text: string): number | undefined {
+  return parseTime(text.length === 10 ? `${text}T00:00:00Z` : text)
+}
+
 function daysIn(year: number, month: number): number {
   if (month !== 2) return [4, 6, 9, 11].includes(month) ? 30 : 31
   return year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0) ? 29 : 28

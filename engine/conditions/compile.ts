@@ -1,5 +1,6 @@
-import { parseTime } from '../time.js'
-import { type Facts, type Reader, readerOf } from './facts.js'
+import { parseTimeOrDay } from '../time.js'
+import { Decimal } from './decimal.js'
+import { type Facts, presenceOf, type Reader, readerOf } from './facts.js'
 import {
   type Condition,
   isId,
@@ -18,7 +19,7 @@ type Test = (facts: Facts) => Truth
 export interface Predicate {
   readonly tree: Condition
   readonly test: Test
-  /** Adds the names of the absent values that leave the condition unknown. */
+  /** Adds the names of the absent or unreadable values that leave the condition unknown. */
   listAbsent(facts: Facts, into: Set<string>): void
 }
 
@@ -84,7 +85,7 @@ function toTest(tree: Condition): Test {
       return binary(left, right, (item, list) => isAmong(item, list, same))
     }
     case 'has':
-      return unary(tree.left, (value) => value !== undefined && value !== null)
+      return presenceOf(tree.left)
     case 'isList':
       return unary(
         tree.left,
@@ -144,7 +145,7 @@ function binary(left: Operand, right: Operand, judge: (a: unknown, b: unknown) =
 export function toReader(operand: Operand): Reader {
   if (operand.kind === 'variable') return readerOf(operand)
   if (operand.kind === 'time') return timeReader(operand)
-  const { value } = operand
+  const value = operand.kind === 'decimal' ? new Decimal(operand.text) : operand.value
   return () => value
 }
 
@@ -154,7 +155,7 @@ function timeReader({ from, ms }: Time): Reader {
   const read = readerOf(from)
   return (facts) => {
     const text = read(facts)
-    const base = typeof text === 'string' ? parseTime(text) : undefined
+    const base = typeof text === 'string' ? parseTimeOrDay(text) : undefined
     return base === undefined ? undefined : new Instant(base + ms)
   }
 }

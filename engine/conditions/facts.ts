@@ -1,5 +1,6 @@
 import { isObject, type Properties } from '../json.js'
-import { isId, type Variable } from './tree.js'
+import { isId, type Root, type Truth, type Variable } from './tree.js'
+import { isWithheld, readPart, UNREADABLE } from './withheld.js'
 
 /** All that a condition can see of one check. */
 export interface Facts {
@@ -12,22 +13,28 @@ export interface Facts {
   /** Undefined exactly when the check has no resource. */
   readonly resource: Properties | undefined
   readonly storedResource: Properties | undefined
-  /** Reads `resource` when it is an app's own row, and not JSON. */
-  readonly readField?: ((row: object, key: string) => unknown) | undefined
+  /** Reads `resource` when it is an app's own row, and not JSON: the value at `inner` within a field, or UNREADABLE. */
+  readonly readField?: ((row: object, key: string, inner: readonly string[]) => unknown) | undefined
   readonly action: Properties | undefined
   readonly context: Properties | undefined
   /** For working out an impact: the time, the context and whatever else is absent could yet be anything. */
   readonly isOpenEnded?: boolean
 }
 
-/** Gives a value of the check, or undefined if it is absent. */
+/** Gives a value of the check, or undefined if it is absent or cannot be read. */
 export type Reader = (facts: Facts) => unknown
 
 export function readerOf(variable: Variable): Reader {
-  const [key = '', ...inner] = variable.path
-  const outer = isId(variable) ? idReader(variable) : propertyReader(variable, key)
-  if (inner.length === 0) return outer
-  return (facts) => inner.reduce(propertyOf, outer(facts))
+  return isId(variable) ? idReader(variable) : pathReader(variable, undefined)
+}
+
+/** `has()`, which alone tells a value that is absent from one that cannot be read. */
+export function presenceOf(variable: Variable): (facts: Facts) => Truth {
+  const read = isId(variable) ? idReader(variable) : pathReader(variable, UNREADABLE)
+  return (facts) => {
+    const value = read(facts)
+    return value === UNREADABLE ? undefined : value !== undefined && value !== null
+  }
 }
 
 function idReader({ root }: Variable): Reader {
@@ -35,12 +42,28 @@ function idReader({ root }: Variable): Reader {
   return root === 'subject' ? (facts) => facts.subjectId : (facts) => facts.resourceId
 }
 
-function propertyReader({ root }: Variable, key: string): Reader {
-  if (root === 'subject') return (facts) => sentOrStored(facts.subject, facts.storedSubject, key)
-  if (root === 'resource') {
-    return ({ resource, storedResource, readField }) =>
-      readField && resource ? readField(resource, key) : sentOrStored(resource, storedResource, key)
+function pathReader({ root, path }: Variable, ifUnreadable: unknown): Reader {
+  const [key = '', ...inner] = path
+  const dotted = inner.join('.')
+  const isNested = inner.length > 0
+  const property = propertyReader(root, key)
+  const isOfRow = root === 'resource'
+  return (facts) => {
+    let value: unknown
+    if (isOfRow && facts.readField && facts.resource) value = facts.readField(facts.resource, key, inner)
+    else {
+      value = property(facts)
+      if (typeof value === 'object' && value !== null && isWithheld(value)) value = readPart(value, dotted)
+      else return isNested ? inner.reduce(propertyOf, value) : value
+    }
+    return typeof value === 'symbol' ? ifUnreadable : value
   }
+}
+
+/** Gives a whole property as JSON, just as it was sent or stored. */
+export function propertyReader(root: Root, key: string): Reader {
+  if (root === 'subject') return (facts) => sentOrStored(facts.subject, facts.storedSubject, key)
+  if (root === 'resource') return (facts) => sentOrStored(facts.resource, facts.storedResource, key)
   return root === 'action' ? (facts) => propertyOf(facts.action, key) : (facts) => propertyOf(facts.context, key)
 }
 

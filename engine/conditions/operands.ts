@@ -80,7 +80,7 @@ function toTimestamp(node: ASTNode, [name, [argument, ...extra]]: [string, ASTNo
   const source = parseOperand(argument)
   if (source.kind === 'time') return source
   if (source.kind === 'variable') return { kind: 'time', from: source, ms: 0 }
-  const ms = typeof source.value === 'string' ? parseTime(source.value) : undefined
+  const ms = source.kind === 'literal' && typeof source.value === 'string' ? parseTime(source.value) : undefined
   return ms === undefined ? refuse(node, `expected ${TIME_FORMAT}`) : { kind: 'time', from: 'epoch', ms }
 }
 

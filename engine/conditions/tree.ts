@@ -17,13 +17,19 @@ export type Condition =
 export type OrderOperator = '<' | '<=' | '>' | '>='
 export type TextOperator = 'startsWith' | 'endsWith' | 'contains'
 
-export type Operand = Literal | Variable | Time
+export type Operand = Literal | Variable | Time | DecimalLiteral
 
 export interface Literal {
   readonly kind: 'literal'
   readonly value: string | number | boolean | null
   /** It stands for `subject.id` or `tenant`, and is compared as an id. */
   readonly isId?: true
+}
+
+/** Only in filters: a number of the subject's or the context's that a double cannot hold. */
+export interface DecimalLiteral {
+  readonly kind: 'decimal'
+  readonly text: string
 }
 
 export type Root = 'subject' | 'resource' | 'action' | 'context' | 'tenant'

@@ -1,4 +1,5 @@
 import { idText } from '../text.js'
+import { compareExactly, Decimal } from './decimal.js'
 import type { OrderOperator, TextOperator, Truth } from './tree.js'
 
 /** A time while a condition runs. No property holds one: text becomes a time only through `timestamp()`. */
@@ -22,7 +23,12 @@ export function equal(a: unknown, b: unknown): Truth {
 
 /** Equality where one side is an id, so that 42 and "42" are alike. */
 export function equalIds(a: unknown, b: unknown): Truth {
-  return equal(idText(a) ?? a, idText(b) ?? b)
+  return equal(idIn(a) ?? a, idIn(b) ?? b)
+}
+
+/** The id that a value spells, if any. */
+export function idIn(value: unknown): string | undefined {
+  return idText(value) ?? (value instanceof Decimal ? value.id : undefined)
 }
 
 /** Equality where one side is the literal `null`. */
@@ -37,13 +43,18 @@ export function order(operator: OrderOperator, a: unknown, b: unknown): Truth {
   return difference < 0 === (operator === '<' || operator === '<=')
 }
 
-/** Undefined unless both are numbers or both are times. */
+/** Only its sign counts. Undefined unless both are numbers or both are times. */
 function subtract(a: unknown, b: unknown): number | undefined {
   if (typeof a === 'number' && typeof b === 'number') {
     // Beyond 2^53, different numbers are read as the same one.
     return a === b && Math.abs(a) > Number.MAX_SAFE_INTEGER ? undefined : a - b
   }
-  return a instanceof Instant && b instanceof Instant ? a.ms - b.ms : undefined
+  if (a instanceof Instant) return b instanceof Instant ? a.ms - b.ms : undefined
+  return isNumber(a) && isNumber(b) ? compareExactly(a, b) : undefined
+}
+
+function isNumber(value: unknown): value is number | Decimal {
+  return typeof value === 'number' || value instanceof Decimal
 }
 
 export function testText(operator: TextOperator, text: unknown, part: unknown): Truth {
@@ -66,9 +77,9 @@ export function isAmong(item: unknown, list: unknown, same: (a: unknown, b: unkn
 /** Only ids own anything: two nulls, two empty texts or two rounded numbers do not make an owner. */
 export function owns(identity: unknown, owners: unknown): Truth {
   if (identity === undefined || owners === undefined) return undefined
-  const id = idText(identity)
+  const id = idIn(identity)
   if (!id) return false
-  return Array.isArray(owners) ? owners.some((owner) => idText(owner) === id) : idText(owners) === id
+  return Array.isArray(owners) ? owners.some((owner) => idIn(owner) === id) : idIn(owners) === id
 }
 
 export function and(a: Truth, b: Truth): Truth {

@@ -1,4 +1,5 @@
 import type { Facts } from '../conditions/facts.js'
+import { withParts } from '../conditions/withheld.js'
 import type { PermissionRules } from '../index/rules.js'
 import type { Properties } from '../json.js'
 import { NO_PROPERTIES } from '../policy/model.js'
@@ -12,7 +13,7 @@ export type Reason = Verdict | 'invalid'
 export interface CheckResult {
   readonly allowed: boolean
   readonly reason: Reason
-  /** The absent values that left a rule unknown, when that is why the check was refused. */
+  /** The absent or unreadable values that left a rule unknown, when that is why the check was refused. */
   readonly missing?: readonly string[]
   /** What is wrong with a malformed check. */
   readonly error?: string
@@ -30,7 +31,7 @@ export const PLAIN_RESULTS: Readonly<Record<Verdict, CheckResult>> = {
 /** Answers one well-formed check about an actor, and leaves the deciding rule in `notes`. */
 export function runCheck(
   actor: Actor,
-  { permission, role, resource, action }: Check,
+  { permission, role, resource, action, withheldContext }: Check,
   context: Properties | undefined,
   now: number,
   wantsExplanation: boolean,
@@ -39,7 +40,7 @@ export function runCheck(
   const { index } = actor
   const rules =
     permission === undefined ? index.rules.forRoleCheck(resource?.type) : index.rules.forPermission(permission)
-  const facts = factsOf(actor, context, now)
+  const facts = factsOf(actor, withParts(context, withheldContext), now)
   facts.action = action?.properties
   if (resource) {
     facts.resourceId = resource.id

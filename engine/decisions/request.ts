@@ -1,4 +1,6 @@
 import * as z from 'zod'
+import { type Withheld, withParts } from '../conditions/withheld.js'
+import { isObject, type Properties } from '../json.js'
 import { limits } from '../limits.js'
 import { typeOf } from '../permission.js'
 import * as field from '../policy/fields.js'
@@ -13,6 +15,16 @@ const placedRoleSchema = closed({
   error: 'give either "tenant" or "everywhere": true',
 }) as z.ZodType as z.ZodType<PlacedRole>
 
+const withheldSchema = (field.sentProperties as z.ZodType<Withheld>)
+  .refine((withheld) => Object.values(withheld).every(isObject), { error: 'must hold an object for each property' })
+  .optional()
+  .describe('Properties that are not sent, each with its values at some dotted paths. Any other path cannot be read.')
+
+/** From here on, what was withheld is among the properties. */
+function merged<Holder extends { properties?: Properties; withheld?: Withheld }>(holder: Holder): Holder {
+  return holder.withheld ? { ...holder, properties: withParts(holder.properties, holder.withheld) } : holder
+}
+
 export const sentSubjectSchema = closed({
   id: field.id,
   type: field.subjectType.optional().describe('Defaults to "user".'),
@@ -20,7 +32,8 @@ export const sentSubjectSchema = closed({
     .optional()
     .describe("Added to the stored roles. A bare name counts as assigned in the check's tenant."),
   properties: field.sentProperties.optional().describe('Override the stored ones, key by key.'),
-})
+  withheld: withheldSchema,
+}).overwrite(merged)
 
 /** Who is asking, where, and in what circumstances. */
 export const circumstances = {
@@ -38,9 +51,15 @@ export const checkSchema = closed({
     id: field.id.optional(),
     type: field.resourceType.optional().describe("Needed only in a role check; otherwise it is the permission's type."),
     properties: field.sentProperties.optional().describe('Override those of the stored record, key by key.'),
-  }).optional(),
-  action: closed({ properties: field.sentProperties.optional() }).optional(),
+    withheld: withheldSchema,
+  })
+    .overwrite(merged)
+    .optional(),
+  action: closed({ properties: field.sentProperties.optional(), withheld: withheldSchema })
+    .overwrite(merged)
+    .optional(),
   ...circumstances,
+  withheldContext: withheldSchema,
 })
   .refine(({ permission, role }) => (permission === undefined) !== (role === undefined), {
     error: 'give either "permission" or "role"',

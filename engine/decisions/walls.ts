@@ -1,10 +1,10 @@
 import type { Predicate } from '../conditions/compile.js'
 import type { Facts } from '../conditions/facts.js'
 import type { Condition, Literal } from '../conditions/tree.js'
+import { idIn } from '../conditions/values.js'
 import type { CompiledType, RowTenant } from '../index/compiled.js'
 import { compareScopes, type PersonalDeny } from '../policy/model.js'
 import { runOf } from '../policy/sorted.js'
-import { idText } from '../text.js'
 import type { Actor } from './actor.js'
 import { appliesIn, type Ban, banOf } from './holding.js'
 
@@ -37,7 +37,7 @@ export function bansElsewhere(actor: Actor, type: CompiledType | undefined, fact
   if (!denies || denies.length === actor.bans.length || !type?.rowTenant || wallOf(actor, type)) return NO_BANS
   if (facts && type.rowTenant.isNamed.test(facts) === false) return NO_BANS
   // A row whose tenant is there, but is not an id, could be in any of them.
-  const tenant = facts && idText(type.rowTenant.read(facts))
+  const tenant = facts && idIn(type.rowTenant.read(facts))
   const candidates = tenant === undefined ? denies : runOf(denies, { tenant }, compareScopes)
   return candidates.filter((deny) => !appliesIn(deny, actor.tenant)).map(banOf)
 }

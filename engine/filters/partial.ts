@@ -1,4 +1,5 @@
 import { compile, toReader } from '../conditions/compile.js'
+import { Decimal } from '../conditions/decimal.js'
 import type { Facts } from '../conditions/facts.js'
 import {
   type Condition,
@@ -13,8 +14,7 @@ import {
   variableIn,
   variablesOf,
 } from '../conditions/tree.js'
-import { Instant } from '../conditions/values.js'
-import { idText } from '../text.js'
+import { Instant, idIn } from '../conditions/values.js'
 import { allOf, anyOf, type Residual } from './logic.js'
 
 const NULL: Literal = { kind: 'literal', value: null }
@@ -55,7 +55,7 @@ function fillIn(leaf: Leaf, wanted: boolean, facts: Facts): Residual {
   if (leaf.kind === 'equal') return equality(left, right, wanted)
   if (typeof left === 'symbol' || typeof right === 'symbol') return false
   if (leaf.kind === 'owns') {
-    const identity = left.kind === 'literal' && idText(left.value)
+    const identity = !readsRow(left) && idIn(toReader(left)(facts))
     return identity ? signed({ ...leaf, left: { kind: 'literal', value: identity, isId: true } }, wanted) : false
   }
   const fits = (operand: Operand) =>
@@ -82,6 +82,7 @@ function constantOf(value: unknown, asId = false): Filled {
   if (value === undefined) return ABSENT
   if (value === null) return NULL_VALUE
   if (value instanceof Instant) return { kind: 'time', from: 'epoch', ms: value.ms }
+  if (value instanceof Decimal) return { kind: 'decimal', text: value.text }
   if (typeof value === 'object') return COMPOUND
   if (asId) return { kind: 'literal', value: String(value), isId: true }
   // JSON has no infinity, which is what it reads 1e999 as.

@@ -1,5 +1,5 @@
 import { compile } from '../conditions/compile.js'
-import { type Facts, readerOf } from '../conditions/facts.js'
+import { type Facts, propertyReader, readerOf } from '../conditions/facts.js'
 import {
   type Condition,
   isId,
@@ -121,7 +121,7 @@ function personalDeniesOf(actor: Actor, now: number): PersonalDeny[] {
 /** Those properties of the subject or the context that some of the variables read. */
 export function propertiesRead(variables: readonly Variable[], root: 'subject' | 'context', facts: Facts): Properties {
   const keys = new Set(variables.flatMap((read) => (read.root === root && !isId(read) ? read.path.slice(0, 1) : [])))
-  const entries = [...keys].sort().map((key) => [key, readerOf(variable(root, key))(facts)])
+  const entries = [...keys].sort().map((key) => [key, propertyReader(root, key)(facts)])
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined))
 }
 

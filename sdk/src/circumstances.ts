@@ -1,32 +1,40 @@
 import type { SentRole, SentSubject } from '../../engine/decisions/sent-subject.js'
-import type { Properties } from '../../engine/json.js'
-import type { Circumstances, SubjectRole } from './types.js'
-import { idOf, Malformed, propertiesOf } from './values.js'
+import { Excerpt } from './rows/excerpt.js'
+import { isMongoId } from './rows/scalars.js'
+import type { Circumstances, Subject, SubjectRole } from './types.js'
+import { idOf, Malformed } from './values.js'
 
-/** Who is asking, where, and in what circumstances, as the service takes it. */
+/** Who is asking, where, and in what circumstances, as read from the app's values. Reading it again changes nothing. */
 export interface SentCircumstances {
-  readonly subject?: SentSubject | undefined
+  readonly subject?: (Omit<SentSubject, 'properties'> & { readonly properties?: Excerpt }) | undefined
   readonly tenant?: string | undefined
-  readonly context?: Properties | undefined
+  readonly context?: Excerpt | undefined
 }
 
 export function circumstancesOf({ subject, tenant, context }: Circumstances): SentCircumstances {
   return {
     subject: subject === undefined || subject === null ? undefined : subjectOf(subject),
     tenant: tenant === undefined || tenant === null ? undefined : idOf(tenant, 'tenant'),
-    context: context === undefined ? undefined : propertiesOf(context, 'context'),
+    context: context === undefined ? undefined : Excerpt.of(context, 'context'),
   }
 }
 
-function subjectOf(subject: NonNullable<Circumstances['subject']>): SentSubject {
-  if (typeof subject !== 'object') return { id: idOf(subject, 'subject') }
-  const { id, type, roles, properties } = subject
+/** A subject as the service takes it. */
+export function sentSubjectOf(subject: SentCircumstances['subject']): object | undefined {
+  if (!subject?.properties) return subject
+  return { ...subject, properties: subject.properties.properties, withheld: subject.properties.withheld }
+}
+
+function subjectOf(subject: NonNullable<Circumstances['subject']>): SentCircumstances['subject'] {
+  // An ObjectId has an `id` of its own, which is its bytes.
+  if (typeof subject !== 'object' || isMongoId(subject)) return { id: idOf(subject, 'subject') }
+  const { id, type, roles, properties } = subject as Subject
   if (roles !== undefined && !Array.isArray(roles)) throw new Malformed('subject.roles: must be a list')
   return {
     id: idOf(id, 'subject.id'),
     type: type === undefined ? undefined : idOf(type, 'subject.type'),
     roles: roles?.map((role, place) => roleOf(role, `subject.roles[${place}]`)),
-    properties: properties === undefined ? undefined : propertiesOf(properties, 'subject.properties'),
+    properties: properties === undefined ? undefined : Excerpt.of(properties, 'subject.properties'),
   }
 }
 

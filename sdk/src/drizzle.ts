@@ -1,5 +1,8 @@
 import { type Column, getTableColumns, is, type SQL, sql, Table } from 'drizzle-orm'
+import { Decimal } from '../../engine/conditions/decimal.js'
 import type { Filter } from '../../engine/filters/filter.js'
+import { decimalIn } from './rows/scalars.js'
+import type { ColumnFacts } from './sql/columns.js'
 import { translate } from './sql/translate.js'
 
 /**
@@ -8,9 +11,9 @@ import { translate } from './sql/translate.js'
  */
 export function toDrizzle(filter: Filter, source: Table | Readonly<Record<string, Column>>): SQL {
   const columns: Readonly<Record<string, Column>> = is(source, Table) ? getTableColumns(source) : source
-  const { parts } = translate(filter, (property) => {
+  const parts = translate(filter, (property) => {
     const column = Object.hasOwn(columns, property) ? columns[property] : undefined
-    return column && { column, type: typeOf(column) }
+    return column && { column, name: column.name, isFromSchema: true, ...readingOf(column) }
   })
   const pieces = parts.map((part) => {
     if (typeof part === 'string') return sql.raw(part)
@@ -19,29 +22,58 @@ export function toDrizzle(filter: Filter, source: Table | Readonly<Record<string
   return sql.join(pieces)
 }
 
+type Reading = Omit<ColumnFacts, 'name'>
+
 /** By Drizzle's class and not the SQL type: it is the class that says what a row's field is in JavaScript. */
-const TYPES: Record<string, string> = {
-  PgText: 'text',
-  PgVarchar: 'varchar',
-  PgEnumColumn: 'enum',
-  PgEnumObjectColumn: 'enum',
-  PgSmallInt: 'smallint',
-  PgSmallSerial: 'smallint',
-  PgInteger: 'integer',
-  PgSerial: 'integer',
-  PgBigInt53: 'bigint',
-  PgBigInt64: 'bigint',
-  PgBigSerial53: 'bigint',
-  PgBigSerial64: 'bigint',
-  PgDoublePrecision: 'double precision',
-  PgUUID: 'uuid',
-  PgBoolean: 'boolean',
-  PgTimestamp: 'timestamp',
-  PgJsonb: 'jsonb',
-  PgJson: 'json',
+const READINGS: Record<string, Reading> = {
+  PgText: { type: 'text' },
+  PgVarchar: { type: 'varchar' },
+  PgChar: { type: 'char' },
+  // Drizzle parses an array of enums itself, and takes NULL for a label.
+  PgEnumColumn: { type: 'enum', nullMember: 'NULL' },
+  PgEnumObjectColumn: { type: 'enum', nullMember: 'NULL' },
+  PgSmallInt: { type: 'smallint' },
+  PgSmallSerial: { type: 'smallint' },
+  PgInteger: { type: 'integer' },
+  PgSerial: { type: 'integer' },
+  PgBigInt53: { type: 'bigint', as: 'number', nullMember: '0' },
+  PgBigInt64: { type: 'bigint', as: 'bigint' },
+  PgBigSerial53: { type: 'bigint', as: 'number' },
+  PgBigSerial64: { type: 'bigint', as: 'bigint' },
+  PgNumeric: { type: 'numeric', as: 'text' },
+  PgNumericNumber: { type: 'numeric', as: 'number' },
+  PgNumericBigInt: { type: 'numeric', as: 'bigint' },
+  PgReal: { type: 'real' },
+  PgDoublePrecision: { type: 'double precision' },
+  PgUUID: { type: 'uuid' },
+  PgBoolean: { type: 'boolean' },
+  PgDate: { type: 'date', as: 'utc' },
+  PgDateString: { type: 'date', as: 'text' },
+  PgTimestamp: { type: 'timestamp', as: 'utc' },
+  PgJsonb: { type: 'jsonb', isParsedTwice: true },
+  PgJson: { type: 'json', isParsedTwice: true },
 }
 
-function typeOf(column: Column): string {
-  if (column.columnType === 'PgArray') return `${typeOf((column as Column & { baseColumn: Column }).baseColumn)}[]`
-  return TYPES[column.columnType] ?? `${column.getSQLType()} (${column.columnType})`
+function readingOf(column: Column): Reading {
+  if (column.columnType === 'PgArray') {
+    const member = readingOf((column as Column & { baseColumn: Column }).baseColumn)
+    return { ...member, type: `${member.type ?? 'custom'}[]` }
+  }
+  const known = column.columnType === 'PgCustomColumn' ? customReadingOf(column) : READINGS[column.columnType]
+  return known ?? { type: `${column.getSQLType()} (${column.columnType})` }
+}
+
+const LONG_NUMERAL = '12345678901234567890.000000000000000001'
+
+/** Nothing is known of what `fromDriver` does, unless it makes a Decimal of a numeric. */
+function customReadingOf(column: Column): Reading | undefined {
+  // With none, the row holds what the driver gave, and Drizzle has the driver give times as text.
+  if ('mapFrom' in column && column.mapFrom === undefined) return { type: undefined, as: 'text' }
+  if (!/^(numeric|decimal)\b[^[]*$/i.test(column.getSQLType())) return undefined
+  try {
+    const number = decimalIn(column.mapFromDriverValue(LONG_NUMERAL) as object)
+    return number instanceof Decimal && number.text === LONG_NUMERAL ? { type: 'numeric', as: 'decimal' } : undefined
+  } catch {
+    return undefined
+  }
 }

@@ -1,13 +1,13 @@
 import { type Expression, type ExpressionBuilder, type SqlBool, type StringReference, sql } from 'kysely'
 import type { Filter } from '../../engine/filters/filter.js'
-import type { ColumnType } from './sql/columns.js'
+import type { ColumnForm, ColumnType } from './sql/columns.js'
 import { translate } from './sql/translate.js'
 
-export type { ColumnType }
+export type { ColumnForm, ColumnType }
 
-/** From each property of the row to its column, with the column's type unless it is text. */
+/** From each property of the row to its column, with the column's type unless it is text, and what the rows hold for it. */
 export type ColumnMap<Column = string> = Readonly<
-  Record<string, Column | { readonly column: Column; readonly type?: ColumnType }>
+  Record<string, Column | { readonly column: Column; readonly type?: ColumnType; readonly as?: ColumnForm }>
 >
 
 /** Fits a query only if its tables have all these columns. */
@@ -25,10 +25,12 @@ type Where<Column extends string> = <DB, Table extends keyof DB>(
  * is not mapped. The columns are checked against the query's tables.
  */
 export function toKysely<const Column extends string>(filter: Filter, columns: ColumnMap<Column>): Where<Column> {
-  const { parts } = translate(filter, (property) => {
+  const parts = translate(filter, (property) => {
     const entry = Object.hasOwn(columns, property) ? (columns as ColumnMap)[property] : undefined
     if (entry === undefined) return undefined
-    return typeof entry === 'string' ? { column: entry, type: undefined } : { column: entry.column, type: entry.type }
+    const { column, type, as }: Exclude<ColumnMap[string], string> =
+      typeof entry === 'string' ? { column: entry } : entry
+    return { column, name: column, type, as }
   })
   const pieces = parts.map((part) => {
     if (typeof part === 'string') return sql.raw(part)

@@ -33,6 +33,11 @@ export type RegisteredPolicy = [Registered] extends [never] ? AnyPolicy : Extrac
 
 export type Id = string | number | bigint
 
+/** A MongoDB ObjectId, which stands for its hex text. */
+interface ObjectId {
+  toHexString(): string
+}
+
 /** A bare name counts as assigned in whichever tenant is asked about. With tenants, say where the role holds. */
 export type SubjectRole =
   | string
@@ -51,8 +56,8 @@ export interface Subject {
 /** Who is asking, where, and in what circumstances. */
 export interface Circumstances {
   /** Anonymous if null or left out. */
-  readonly subject?: Id | Subject | null | undefined
-  readonly tenant?: Id | null | undefined
+  readonly subject?: Id | ObjectId | Subject | null | undefined
+  readonly tenant?: Id | ObjectId | null | undefined
   readonly context?: object | undefined
 }
 

@@ -1,12 +1,14 @@
+import Decimal from 'decimal.js'
 import { drizzle } from 'drizzle-orm/node-postgres'
 import {
   bigint,
   boolean,
-  char,
+  customType,
+  date,
   doublePrecision,
   integer,
+  interval,
   jsonb,
-  numeric,
   pgTable,
   text,
   timestamp,
@@ -39,8 +41,10 @@ const TEXTS = [
   U1,
   '2030-01-01T02:00:00+01:00',
   '2030-02-30T00:00:00Z',
+  '2030-01-01',
   '2029-12-31T23:59:59.9999Z',
 ]
+const DECIMALS = ['42.00', '2.5', '3', '3.000000000000000001', '9007199254740993', '1e300', 'NaN']
 const JSONS = [
   'ann',
   'a',
@@ -67,6 +71,8 @@ const COLUMNS = {
   i: ['integer', integer, [42, 7, 3, 0, -1]],
   big: ['bigint', () => bigint({ mode: 'bigint' }), [42n, 3n, 9007199254740993n, -(2n ** 63n)]],
   f: ['double precision', doublePrecision, [2.5, 42, 3, 1e300, Number.NaN]],
+  dec: ['numeric', customType({ dataType: () => 'numeric', fromDriver: (text) => new Decimal(text) }), DECIMALS],
+  day: ['date', date, ['2029-12-31', '2030-01-01']],
   u: ['uuid', uuid, [U1]],
   b: ['boolean', boolean, [true, false]],
   tz: ['timestamptz', () => timestamp({ withTimezone: true }), TIMES],
@@ -76,6 +82,8 @@ const COLUMNS = {
   ua: ['uuid[]', () => uuid().array(), [[], [U1]]],
   j: ['jsonb', jsonb, JSONS],
 }
+/** The rows are read by Drizzle. */
+const FORMS = { big: 'bigint', ts: 'utc', day: 'text' }
 const NAMES = Object.keys(COLUMNS)
 const table = pgTable('things', {
   n: integer(),
@@ -118,8 +126,8 @@ async function listings(view, permission, columnOf) {
   const filter = JSON.parse(JSON.stringify(view.filter(permission)))
   const mapped = (make) =>
     Object.fromEntries(Object.entries(columnOf).map(([property, name]) => [property, make(name)]))
-  const typed = (name) => (name === 'n' ? { column: name, type: 'integer' } : { column: name, type: COLUMNS[name][0] })
-  const isScalar = (name) => !['ta', 'ia', 'ua', 'j', 'tz', 'ts'].includes(name)
+  const typed = (name) => ({ column: name, type: COLUMNS[name]?.[0] ?? 'integer', as: FORMS[name] })
+  const isScalar = (name) => !['ta', 'ia', 'ua', 'j', 'tz', 'ts', 'big', 'dec', 'day'].includes(name)
   const select = (map) => kysely.selectFrom('things').select('n').where(toKysely(filter, map)).orderBy('n').execute()
   const lists = await Promise.all([
     select(mapped(typed)),
@@ -173,6 +181,8 @@ test('for random policies, both adapters list exactly the rows that a check allo
     async (document, checks, columnOf) => {
       const gate = createTestClient(document)
       for (const { subject, tenant, context, permission } of checks) {
+        // A bare role name where the role must say its tenant: there is no view, and so no list.
+        if ((await gate.check({ subject, tenant, permission })).reason === 'invalid') continue
         if (
           await expectExact(await gate.view({ subject, tenant, context }), permission, {
             ...columnOf,
@@ -251,26 +261,10 @@ describe('faults that other products have shipped', () => {
     expect(() => toKysely(filter, { y: 't' })).toThrow('resource.x, which is mapped to no column')
     expect(() => toDrizzle(filter, table)).toThrow('resource.x, which is mapped to no column')
     expect(() => toKysely(Promise.resolve(filter), {})).toThrow('Expected a filter')
-    for (const x of [numeric(), char(), timestamp({ mode: 'string' })])
+    for (const x of [interval(), timestamp({ mode: 'string' })])
       expect(() => toDrizzle(filter, pgTable('other', { x }))).toThrow('cannot be compared')
     for (const x of ['ta', 'j'])
       await expect(kysely.selectFrom('things').selectAll().where(toKysely(filter, { x })).execute()).rejects.toThrow()
-  })
-
-  test.each([
-    ['numeric', '5', 'resource.x < 100'],
-    ['date', "'2020-01-01'", 'resource.x == "2020-01-01"'],
-    ['timestamptz', 'now()', 'resource.x != "2020-01-01T00:00:00.000Z"'],
-  ])('a %s column with no type given fails the query', async (type, value, when) => {
-    const filter = (await createTestClient(granting(when)).view()).filter('a:b')
-    await pool.query(`create table of_${type} as select ${value}::${type} as x`)
-    await expect(
-      kysely
-        .selectFrom(`of_${type}`)
-        .selectAll()
-        .where(toKysely(filter, { x: 'x' }))
-        .execute(),
-    ).rejects.toThrow('type json')
   })
 
   test("the app's column names are not captured by the SQL's own", async () => {

@@ -1,4 +1,5 @@
 import { WaitTimeoutError } from '../errors.js'
+import { storedJson } from '../rows/stored.js'
 import type { Connection } from './connection.js'
 import type { CallOptions } from './options.js'
 
@@ -83,7 +84,7 @@ export class AdminCalls {
     const answer = await this.#connection.request<Answer & { behind?: { name: string }[] }>({
       method,
       path: withQuery(path, query),
-      body: typeof body === 'string' ? body : JSON.stringify(body, withoutLoss),
+      body: typeof body === 'string' ? body : storedJson(body),
       headers: {
         ...(ifMatch !== undefined && { 'if-match': `"${ifMatch}"` }),
         ...(typeof body === 'string' && !isJsonText(body) && { 'content-type': 'application/yaml' }),
@@ -99,16 +100,6 @@ export class AdminCalls {
       )
     return answer
   }
-}
-
-/** JSON has no bigint, and would write an invalid date as null, which as an expiry means "never". */
-function withoutLoss(this: Record<string, unknown>, key: string, value: unknown): unknown {
-  if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : String(value)
-  const original = this[key]
-  if ((original instanceof Date || typeof original === 'number') && !Number.isFinite(Number(original))) {
-    throw new TypeError(`"${key}" is ${original}, which cannot be stored`)
-  }
-  return value
 }
 
 function isJsonText(text: string): boolean {

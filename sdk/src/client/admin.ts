@@ -1,5 +1,7 @@
 import type { EffectiveGrant } from '../../../engine/decisions/effective.js'
 import type { Deny, ResourceType, Role, RoleRef } from '../../../engine/policy/model.js'
+import { isMongoId } from '../rows/scalars.js'
+import { shownOf } from '../rows/stored.js'
 import type { AnyPolicy, Id, Pattern, RoleName } from '../types.js'
 import { AdminCalls, type Listing, type ListOptions, type WriteOptions, type Written } from './admin-calls.js'
 import type * as t from './admin-types.js'
@@ -139,7 +141,8 @@ export function adminOf<P extends AnyPolicy>(connection: Connection): Admin<P> {
 }
 
 function refOf(subject: t.SubjectRef): { id: Id; type?: string } {
-  return typeof subject === 'object' ? { id: subject.id, type: subject.type } : { id: subject }
+  if (typeof subject !== 'object') return { id: subject }
+  return isMongoId(subject) ? { id: subject.toHexString() } : { id: subject.id, type: subject.type }
 }
 
 function withType<Options extends CallOptions>(subject: t.SubjectRef, options: Options | undefined): CallOptions {
@@ -148,5 +151,5 @@ function withType<Options extends CallOptions>(subject: t.SubjectRef, options: O
 
 /** What was read can be written back as it is, though it names its own type and id. */
 function withoutRef(value: object): object {
-  return { ...value, type: undefined, id: undefined }
+  return { ...shownOf(value), type: undefined, id: undefined }
 }

@@ -34,12 +34,12 @@ export class Batcher {
     this.#connection = connection
   }
 
-  ask(question: Question): Promise<Decision> {
+  ask(question: Question, given?: Credential): Promise<Decision> {
     return new Promise((resolve, reject) => {
       const enqueue = (credential: Credential) => {
         if (this.#waiting.push({ ...question, credential, resolve, reject }) === 1) afterThisTick(() => this.#flush())
       }
-      const credential = this.#connection.tokens.current()
+      const credential = given ?? this.#connection.tokens.current()
       if (credential instanceof Promise) {
         const arrival = credential.then(enqueue, reject).finally(() => this.#awaitingToken.delete(arrival))
         this.#awaitingToken.add(arrival)

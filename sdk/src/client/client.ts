@@ -1,14 +1,15 @@
 import type { Filter } from '../../../engine/filters/filter.js'
 import { circumstancesOf, type SentCircumstances } from '../circumstances.js'
-import { RequestError, refusalOf } from '../errors.js'
+import { refusalOf } from '../errors.js'
 import type { AnyPolicy, Circumstances, Decision, Permission, RoleName } from '../types.js'
-import { idOf, Malformed, propertiesOf, rowIdOf } from '../values.js'
+import { asRequestError, Malformed } from '../values.js'
 import { invalid } from '../view/local-view.js'
 import type { View } from '../view/view.js'
 import { type Admin, adminOf } from './admin.js'
-import { Batcher, type Question } from './batcher.js'
+import { CheckSource } from './checks.js'
 import { Connection } from './connection.js'
 import type { CallOptions, ClientOptions } from './options.js'
+import { type ReadCheck, readCheck } from './read-check.js'
 import type { Transport } from './transport.js'
 import { type Freshness, ViewSource } from './views.js'
 import { unlessAborted } from './waiting.js'
@@ -53,19 +54,19 @@ export interface Client<P extends AnyPolicy = AnyPolicy> {
 
 export function clientOver<P extends AnyPolicy>(options: ClientOptions, transport: Transport): Client<P> {
   const connection = new Connection(options, transport)
-  const batcher = new Batcher(connection)
   const views = new ViewSource(connection, options)
+  const checks = new CheckSource(connection, views)
 
   async function check(request: CheckRequest<P>, { signal = request.signal }: CallOptions = {}): Promise<Decision> {
     signal?.throwIfAborted()
-    let question: Question
+    let read: ReadCheck
     try {
-      question = questionOf(request)
+      read = readCheck(request)
     } catch (error) {
       if (error instanceof Malformed) return invalid(error.message)
       throw error
     }
-    return unlessAborted(batcher.ask(question), signal)
+    return unlessAborted(checks.ask(read), signal)
   }
 
   async function view(request: ViewRequest = {}, { signal = request.signal }: CallOptions = {}): Promise<View<P>> {
@@ -86,7 +87,7 @@ export function clientOver<P extends AnyPolicy>(options: ClientOptions, transpor
       return connection.revision
     },
     async close() {
-      await batcher.close()
+      await checks.close()
       await views.close()
       await connection.close()
     },
@@ -98,24 +99,6 @@ export function readCircumstances(circumstances: Circumstances): SentCircumstanc
   try {
     return circumstancesOf(circumstances)
   } catch (error) {
-    throw error instanceof Malformed
-      ? new RequestError({ status: 400, code: 'invalid_request', detail: error.message })
-      : error
+    throw asRequestError(error)
   }
-}
-
-function questionOf(request: CheckRequest): Question {
-  const { permission, role, resource, action, explain = false, atLeast } = request
-  if (permission !== undefined && typeof permission !== 'string') throw new Malformed('permission: must be text')
-  if (atLeast !== undefined && !Number.isSafeInteger(atLeast)) throw new Malformed('atLeast: must be a revision')
-  const circumstances = circumstancesOf(request)
-  const check = {
-    ...circumstances,
-    permission,
-    role: role === undefined ? undefined : idOf(role, 'role'),
-    resource:
-      resource === undefined ? undefined : { properties: propertiesOf(resource, 'resource'), id: rowIdOf(resource) },
-    action: action === undefined ? undefined : { properties: propertiesOf(action, 'action') },
-  }
-  return { text: JSON.stringify(check), tenant: circumstances.tenant, explain, atLeast }
 }

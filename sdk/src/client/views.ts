@@ -1,10 +1,14 @@
+import { type Variable, variable } from '../../../engine/conditions/tree.js'
+import { withParts } from '../../../engine/conditions/withheld.js'
 import { VIEW_VERSION, VIEW_VERSION_HEADER, type ViewData } from '../../../engine/views/data.js'
-import type { SentCircumstances } from '../circumstances.js'
-import { UnavailableError } from '../errors.js'
+import { type SentCircumstances, sentSubjectOf } from '../circumstances.js'
+import { RequestError, UnavailableError } from '../errors.js'
+import { asRequestError } from '../values.js'
 import { type DecisionListener, LocalView } from '../view/local-view.js'
 import { CompiledView } from '../view/rules.js'
 import type { Connection } from './connection.js'
 import { LiveCache } from './live-cache.js'
+import { isUnknownField, plainSubjectOf } from './older-instances.js'
 import type { ClientOptions } from './options.js'
 import { Reporter } from './reporter.js'
 import type { Credential } from './tokens.js'
@@ -35,14 +39,33 @@ export class ViewSource {
   }
 
   /** The context is applied here and never sent, so one cached view serves every context. */
-  async get(asked: SentCircumstances, { atLeast = 0, maxStalenessMs }: Freshness): Promise<LocalView> {
-    const question = JSON.stringify({ subject: asked.subject, tenant: asked.tenant })
-    const current = this.#connection.tokens.current()
+  async get(
+    asked: SentCircumstances,
+    { atLeast = 0, maxStalenessMs }: Freshness,
+    given?: Credential,
+  ): Promise<LocalView> {
+    const current = given ?? this.#connection.tokens.current()
     const credential = current instanceof Promise ? await current : current
+    const question = questionOf(asked)
+    const { subject, context } = asked
+    const isPartial = subject?.properties?.isPartial
+    const again = (same: SentCircumstances) => this.get(same, { atLeast, maxStalenessMs }, credential)
     const cached = this.#cache?.get(question, credential, atLeast, maxStalenessMs)
     const fetchView = () => this.#fetchOnce(question, credential, atLeast)
-    const compiled = cached?.view ?? (await (this.#cache?.fill(question, credential, asked, fetchView) ?? fetchView()))
-    return new LocalView(compiled, asked.context, this.#listenerFor(compiled.data, credential), cached?.revision)
+    let compiled: CompiledView
+    try {
+      compiled = cached?.view ?? (await (this.#cache?.fill(question, credential, asked, fetchView) ?? fetchView()))
+    } catch (error) {
+      if (!(error instanceof RequestError && isUnknownField(error.message) && isPartial)) throw error
+      return again(plainlyAsked(asked))
+    }
+    if (isPartial) {
+      subject?.properties?.unfoldFor('subject', subjectVariablesOf(compiled))
+      if (questionOf(asked) !== question) return again(asked)
+    }
+    if (context?.isPartial) context.unfoldFor('context', compiled.variables)
+    const known = withParts(context?.properties, context?.withheld)
+    return new LocalView(compiled, known, this.#listenerFor(compiled.data, credential), cached?.revision)
   }
 
   close(): Promise<void> {
@@ -95,4 +118,21 @@ export class ViewSource {
       }
     }
   }
+}
+
+function plainlyAsked(asked: SentCircumstances): SentCircumstances {
+  try {
+    return { ...asked, subject: plainSubjectOf(asked.subject) }
+  } catch (error) {
+    throw asRequestError(error)
+  }
+}
+
+function questionOf({ subject, tenant }: SentCircumstances): string {
+  return JSON.stringify({ subject: sentSubjectOf(subject), tenant })
+}
+
+/** A condition that the service could not work out, for want of a withheld path, still names that path. */
+function subjectVariablesOf({ variables, data }: CompiledView): Variable[] {
+  return [...variables, ...data.rules.types.map(({ ownerIs = 'id' }) => variable('subject', ...ownerIs.split('.')))]
 }

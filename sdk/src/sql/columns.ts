@@ -1,13 +1,54 @@
-import { and, raw, type Sql, sql, type Test } from './fragment.js'
-import { digitsOf, exactText, exists, jsonValue, MAX_SAFE, timeOfText, type Value, withinYears } from './values.js'
+import { twiceParsedValue } from './encoded-json.js'
+import { and, raw, refusal, type Sql, sql, type Test } from './fragment.js'
+import { runsInUtc, timeBoundOf, timeOfColumn, timeOfText } from './times.js'
+import { INTEGERS, type Mapped, onlyFor, TEXTS, untypedValue } from './type-guards.js'
+import { digitsOf, doubleOf, exactText, exists, jsonValue, MAX_SAFE, type Value } from './values.js'
 
-type Scalar = 'text' | 'varchar' | 'enum' | 'smallint' | 'integer' | 'bigint' | 'uuid' | 'boolean' | 'double precision'
+type Scalar =
+  | 'text'
+  | 'varchar'
+  | 'citext'
+  | 'char'
+  | 'enum'
+  | 'uuid'
+  | 'smallint'
+  | 'integer'
+  | 'bigint'
+  | 'real'
+  | 'double precision'
+  | 'boolean'
 
 /** The Postgres types that compare in SQL just as their values do in the engine. */
-export type ColumnType = Scalar | `${Scalar}[]` | 'timestamp' | 'timestamptz' | 'jsonb' | 'json'
+export type ColumnType = Scalar | `${Scalar}[]` | 'numeric' | 'date' | 'timestamp' | 'timestamptz' | 'jsonb' | 'json'
+
+/** What the app's rows hold for a column, where drivers and their settings differ. */
+export type ColumnForm = 'text' | 'number' | 'bigint' | 'decimal' | 'utc' | 'local' | 'list'
+
+/** What an adapter knows of the column that holds a property. */
+export interface ColumnFacts {
+  readonly name: string
+  readonly type: string | undefined
+  readonly as?: ColumnForm | undefined
+  /** The type comes from a schema, and so need not be confirmed. */
+  readonly isFromSchema?: boolean
+  /** A JSON value that is text is parsed again. */
+  readonly isParsedTwice?: boolean
+  /** What the rows hold for a NULL in an array, if that is not null. */
+  readonly nullMember?: '0' | 'NULL' | undefined
+}
+
+type Facets = Omit<Value, 'isNull' | 'isSet'>
+
+interface Column extends Mapped {
+  readonly as: ColumnForm | undefined
+  /** `expression` is right only if the column really is of one of these types. */
+  given(types: readonly string[], expression: Sql): Sql
+}
 
 interface Kind {
-  valueOf(column: Sql): Omit<Value, 'isNull' | 'isSet'>
+  /** `value` is the column, or a member of it. */
+  facetsOf(value: Sql, column: Column): Facets
+  readonly forms?: readonly ColumnForm[]
   /** The ids that a column of this type could hold, and the type to send them as. */
   readonly ids?: { canBe(id: string): boolean; readonly type: string }
 }
@@ -16,87 +57,206 @@ const INT8 = 2n ** 63n
 const isInteger = (id: string) => /^(0|-?[1-9]\d{0,18})$/.test(id) && BigInt(id) >= -INT8 && BigInt(id) < INT8
 const isUuid = (id: string) => /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/.test(id)
 
-function textual(column: Sql): Omit<Value, 'isNull' | 'isSet'> {
-  const text = exactText(column)
+function textual(given: Sql): Facets {
+  const text = exactText(given)
   return { text, id: text, time: timeOfText(text) }
 }
 
-const TEXT: Kind = { valueOf: textual, ids: { canBe: () => true, type: 'text' } }
+function double(given: Sql): Facets {
+  const number = sql`(case when abs(${given}) < 'infinity' then ${given} end)`
+  return { number, id: digitsOf(number) }
+}
+
+const TEXT: Kind = {
+  facetsOf: (value, { given }) => ({
+    ...textual(given(TEXTS, value)),
+    id: exactText(given([...TEXTS, ...INTEGERS, 'int8'], value)),
+  }),
+  ids: { canBe: () => true, type: 'text' },
+}
 const INTEGER: Kind = {
-  valueOf: (column) => ({ number: column, id: exactText(column), isSafe: true }),
+  facetsOf: (value, { given }) => ({ number: given(INTEGERS, value), id: exactText(value), isSafe: true }),
   ids: { canBe: isInteger, type: 'bigint' },
 }
 
-const KINDS: Record<Scalar, Kind> = {
-  text: TEXT,
-  varchar: TEXT,
-  enum: { valueOf: textual },
-  smallint: INTEGER,
-  integer: INTEGER,
-  // Like a JavaScript bigint in a row: a number while it is safe, and text beyond.
-  bigint: {
-    valueOf(column) {
-      const isSafe = sql`${column} between -${MAX_SAFE} and ${MAX_SAFE}`
-      const text = exactText(sql`(case when not ${isSafe} then ${column} end)`)
-      return { number: sql`(case when ${isSafe} then ${column} end)`, text, id: exactText(column), isSafe: true }
-    },
-    ids: INTEGER.ids,
+const BIGINT: Kind = {
+  forms: ['text', 'number', 'bigint'],
+  facetsOf(value, { as, label }) {
+    const id = exactText(value)
+    if (as === 'text') return { text: id, id }
+    if (as === 'number') return double(sql`${value}::float8`)
+    if (as === undefined) {
+      const unsure = refusal(
+        `${label} is a bigint, which some drivers give as text, and is compared as more than an id; say in the map what your rows hold: as: 'text', 'number' or 'bigint'`,
+      )
+      return { number: unsure, text: unsure, id }
+    }
+    // A number while it is safe, and text beyond.
+    const isSafe = sql`${value} between -${MAX_SAFE} and ${MAX_SAFE}`
+    const text = exactText(sql`(case when not ${isSafe} then ${value} end)`)
+    return { number: sql`(case when ${isSafe} then ${value} end)`, text, id, isSafe: true }
   },
-  uuid: {
-    valueOf: (column) => ({ text: exactText(column), id: exactText(column) }),
-    ids: { canBe: isUuid, type: 'uuid' },
-  },
-  boolean: { valueOf: (column) => ({ boolean: column }) },
-  'double precision': {
-    valueOf(column) {
-      const number = sql`(case when abs(${column}) < 'infinity' then ${column} end)`
-      return { number, id: digitsOf(number) }
-    },
+  ids: INTEGER.ids,
+}
+
+const NUMERIC: Kind = {
+  forms: ['decimal', 'number', 'bigint', 'text'],
+  facetsOf(value, column) {
+    const { as = 'decimal', label, given } = column
+    if (as === 'bigint') return BIGINT.facetsOf(value, column)
+    if (as === 'text') {
+      const text = exactText(value)
+      const message = `${label} is a numeric that your rows hold as text, which a check cannot compare with a number; have them hold a Decimal`
+      return { text, id: text, number: refusal(message) }
+    }
+    // Neither NaN nor an infinity less itself is 0.
+    const exact = sql`(case when ${value} - ${value} = 0 then ${given(['numeric', ...INTEGERS, 'int8'], value)} end)`
+    if (as === 'number') return double(doubleOf(exact))
+    const id = exactText(sql`(case when ${exact} = trunc(${exact}) then trunc(${exact}::numeric) end)`)
+    return { number: exact, exact, isDecimal: true, id }
   },
 }
 
-/** What a property is, given its column. Throws for a type that would not compare as the engine does. */
-export function columnValue(name: string, column: Sql, type: string | undefined, needsList: boolean): Value {
-  const presence = { isNull: sql`(${column} is null)`, isSet: sql`(${column} is not null)` }
-  if (type === undefined) return untypedValue(column, needsList)
-  if (type === 'jsonb' || type === 'json') return jsonValue(sql`${column}::jsonb`, true)
-  if (type === 'timestamp' || type === 'timestamptz') {
-    return {
-      ...presence,
-      time: withinYears(sql`floor(extract(epoch from ${column})::numeric * 1000)`),
-      timeColumn: { column, name },
+function timeKind(type: 'date' | 'timestamp' | 'timestamptz', forms: readonly ColumnForm[]): Kind {
+  function facetsOf(value: Sql, { as, label, given }: Column): Facets {
+    const isUtc = type === 'timestamptz' || as === 'utc' || as === 'text' || runsInUtc()
+    const stored = given(as === 'utc' && type !== 'date' ? ['timestamp', 'timestamptz'] : zoneless(type), value)
+    const text =
+      as === 'text'
+        ? exactText(sql`(to_jsonb(${stored}) #>> '{}')`)
+        : refusal(
+            `${label} is a ${type === 'date' ? type : 'timestamp'} column, and is compared as text; wrap it in timestamp()`,
+          )
+    if (!isUtc && type === 'timestamp' && as === undefined) {
+      const message = `${label} is a timestamp with no zone, and this process is not in UTC; say in the map how your driver reads it: as: 'local', as pg does, or 'utc'`
+      return { text, id: text, time: refusal(message) }
     }
+    const time = isUtc
+      ? timeOfColumn(stored)
+      : refusal(
+          `${label} is read in this process's zone, so it can be compared only with a fixed time, and not with another column`,
+        )
+    return { text, id: text, time, timeBound: timeBoundOf(stored, type === 'date', !isUtc) }
   }
-  const scalar = type.replace(/\[\]$/, '')
-  const kind = Object.hasOwn(KINDS, scalar) ? KINDS[scalar as Scalar] : undefined
-  if (!kind)
+  return { forms, facetsOf }
+}
+
+/** In UTC it makes no difference whether a timestamp has a zone. */
+function zoneless(type: string): string[] {
+  return type !== 'date' && runsInUtc() ? ['timestamp', 'timestamptz'] : [type]
+}
+
+const KINDS: Record<Exclude<ColumnType, `${string}[]` | 'json' | 'jsonb'>, Kind> = {
+  text: TEXT,
+  varchar: TEXT,
+  enum: { facetsOf: TEXT.facetsOf },
+  citext: { facetsOf: TEXT.facetsOf },
+  // A cast to text would drop the padding, which the row has.
+  char: { facetsOf: (value, { given }) => textual(sql`(to_jsonb(${given(['bpchar'], value)}) #>> '{}')`) },
+  uuid: {
+    facetsOf: (value, { given }) => ({ text: exactText(given(TEXTS, value)), id: exactText(value) }),
+    ids: { canBe: isUuid, type: 'uuid' },
+  },
+  smallint: INTEGER,
+  integer: INTEGER,
+  bigint: BIGINT,
+  numeric: NUMERIC,
+  // The driver parses its text, which is not the double that it widens to.
+  real: { facetsOf: (value, { given }) => double(sql`${given(['float4', 'float8'], value)}::text::float8`) },
+  'double precision': { facetsOf: (value, { given }) => double(given(['float8', ...INTEGERS], value)) },
+  boolean: { facetsOf: (value) => ({ boolean: value }) },
+  date: timeKind('date', ['local', 'utc', 'text']),
+  timestamp: timeKind('timestamp', ['local', 'utc']),
+  timestamptz: timeKind('timestamptz', []),
+}
+
+const NOT_IN_ARRAYS = ['numeric', 'date', 'timestamp', 'timestamptz']
+/** The arrays that pg gives as lists, by the type of their members. It gives others as text. */
+const PARSED_ARRAYS: Record<string, readonly string[] | undefined> = {
+  text: ['text[]', 'varchar[]', 'uuid[]'],
+  varchar: ['text[]', 'varchar[]', 'uuid[]'],
+  uuid: ['text[]', 'varchar[]', 'uuid[]'],
+  char: ['bpchar[]'],
+  smallint: ['int2[]', 'int4[]'],
+  integer: ['int2[]', 'int4[]'],
+  bigint: ['int8[]'],
+  real: ['float4[]', 'float8[]'],
+  'double precision': ['float8[]'],
+  boolean: ['bool[]'],
+}
+
+/** Where the column stands in a filter. */
+export interface Use {
+  readonly property: string
+  readonly needsList: boolean
+  /** Differs for each column that one comparison reads. */
+  readonly place: number
+}
+
+/** What a property is, given its column. Throws for a type that would not compare as the engine does. */
+export function columnValue(reference: Sql, facts: ColumnFacts, { property, needsList, place }: Use): Value {
+  const { type, as } = facts
+  const mapped = { column: reference, label: `resource.${property} (column ${facts.name})` }
+  if (type === undefined && (as === undefined || facts.isFromSchema))
+    return untypedValue(mapped, needsList, as !== 'text')
+  const given: Column['given'] = (types, expression) =>
+    facts.isFromSchema ? expression : onlyFor(mapped, types, expression)
+  if ((type === 'jsonb' || type === 'json') && as === undefined) {
+    const json = sql`${given(['json', 'jsonb'], reference)}::jsonb`
+    return facts.isParsedTwice ? twiceParsedValue(json, place) : jsonValue(json, true)
+  }
+  const scalar = String(type).replace(/\[\]$/, '')
+  const isArray = scalar !== String(type)
+  const kind = Object.hasOwn(KINDS, scalar) ? KINDS[scalar as keyof typeof KINDS] : undefined
+  const isFormKnown = as === undefined || kind?.forms?.includes(as) || (as === 'list' && isArray)
+  if (!kind || !isFormKnown || (isArray && NOT_IN_ARRAYS.includes(scalar))) {
     throw new TypeError(
-      `resource.${name} is in a column of the type ${type}, which cannot be compared in SQL as a check would compare it`,
+      `${mapped.label} is of the type ${type}${as ? `, as ${as}` : ''}, which cannot be compared in SQL as a check would compare it`,
     )
-  if (scalar === type)
-    return {
-      ...presence,
-      ...kind.valueOf(column),
-      indexed:
-        kind.ids &&
-        ((ids) => oneOf(scalar === 'text' || scalar === 'varchar' ? sql`${column}::text` : column, ids, kind)),
-    }
-  const member = raw('gatepost_element.gatepost_item')
-  // The members of an array with more dimensions are lists, which equal nothing.
-  const isFlat = sql`(coalesce(array_ndims(${column}), 1) = 1)`
-  const item = (expression: Sql): Value => ({
-    isNull: sql`(${expression} is null)`,
-    isSet: sql`(${expression} is not null)`,
-    ...kind.valueOf(expression),
-  })
+  }
+  const column = { ...mapped, as: as === 'list' ? undefined : as, given }
+  if (isArray) return { ...presenceOf(reference), ...arrayFacets(scalar, kind, column, facts) }
+  const key = kind === TEXT ? sql`${reference}::text` : reference
   return {
-    ...presence,
+    ...presenceOf(reference),
+    ...kind.facetsOf(reference, column),
+    indexed: kind.ids && ((ids) => oneOf(key, ids, kind)),
+  }
+}
+
+function presenceOf(value: Sql): Pick<Value, 'isNull' | 'isSet'> {
+  return { isNull: sql`(${value} is null)`, isSet: sql`(${value} is not null)` }
+}
+
+function arrayFacets(
+  scalar: string,
+  kind: Kind,
+  column: Column,
+  { as, isFromSchema, nullMember }: ColumnFacts,
+): Facets {
+  const parsed = PARSED_ARRAYS[scalar]
+  if (!parsed && as !== 'list' && !isFromSchema) {
+    const unsure = refusal(
+      `${column.label} is of the type ${scalar}[], which pg gives as text; have your driver parse it, and say as: 'list' in the map`,
+    )
+    return { text: unsure, id: unsure, list: { isList: unsure, some: () => unsure } }
+  }
+  const array = parsed && as !== 'list' ? column.given(parsed, column.column) : column.column
+  const item = raw('gatepost_element.gatepost_item')
+  const member = !nullMember
+    ? item
+    : nullMember === '0'
+      ? sql`coalesce(${item}, 0)`
+      : sql`coalesce(${item}::text, 'NULL')`
+  const memberValue = { ...presenceOf(member), ...kind.facetsOf(member, { ...column, given: (_, same) => same }) }
+  // The members of an array with more dimensions are lists, which equal nothing.
+  const isFlat = sql`(coalesce(array_ndims(${array}), 1) = 1)`
+  return {
     list: {
-      isList: and(presence.isSet, isFlat),
-      some: (test) =>
-        and(isFlat, exists(sql`unnest(${column}) as gatepost_element(gatepost_item)`, test(item(member)))),
+      isList: and(presenceOf(array).isSet, isFlat),
+      some: (test) => and(isFlat, exists(sql`unnest(${array}) as gatepost_element(gatepost_item)`, test(memberValue))),
       // The parameter has no type of its own, so that it takes the column's, and a GIN index can serve.
-      indexed: kind.ids && ((id) => fitsElement(id, scalar, kind) && sql`${column} && ${[id]}`),
+      indexed: kind.ids && ((id) => id === nullMember || (fitsElement(id, scalar, kind) && sql`${array} && ${[id]}`)),
     },
   }
 }
@@ -112,37 +272,4 @@ function oneOf(column: Sql, given: readonly string[], { ids }: Kind): Test {
   const type = raw(ids?.type ?? 'text')
   if (possible.length === 0) return false
   return possible.length === 1 ? sql`${column} = ${possible[0]}::${type}` : sql`${column} = any(${possible}::${type}[])`
-}
-
-const REFUSED_TYPES = "'numeric', 'money', 'bpchar', 'date', 'time', 'timetz', 'interval', 'bytea'"
-const NEEDS_A_TYPE = raw("'Gatepost: give this array or jsonb column its type in the map'")
-
-/**
- * With no type given, Postgres says what the value is, through jsonb. Only a text column's index can serve that.
- * Where the answer could differ from a check's, the query fails in place of answering.
- */
-function untypedValue(column: Sql, needsList: boolean): Value {
-  const isOf = (types: string) => sql`pg_typeof(${column}) = any(array[${raw(types)}]::regtype[])`
-  const json = sql`to_jsonb(${column})`
-  const failure = sql`('Gatepost cannot compare this as a check would, in a column of the type ' || pg_typeof(${column})::text)::jsonb`
-  // jsonb writes NaN and the infinities as text, which they are not; and a bigint beyond 2^53 is text in a row.
-  const value = jsonValue(
-    sql`(case when ${isOf(REFUSED_TYPES)} then ${failure}
-      when ${isOf("'float8', 'float4'")} and jsonb_typeof(${json}) = 'string' then '{}'
-      when ${isOf("'int8'")} and ${json} not between to_jsonb(-${MAX_SAFE}) and to_jsonb(${MAX_SAFE}) then to_jsonb(${column}::text)
-      else ${json} end)`,
-    true,
-  )
-  const notOfTime = (text: Sql | undefined) =>
-    sql`(case when ${isOf("'timestamp', 'timestamptz'")} then ${failure}::text else ${text} end)`
-  return {
-    ...value,
-    text: notOfTime(value.text),
-    id: notOfTime(value.id),
-    time: timeOfText(sql`(${value.text} || case when ${isOf("'timestamp'")} then 'Z' else '' end)`),
-    list: needsList ? value.list : undefined,
-    // The planner drops the second half, but only after checking that it makes sense for the column's type.
-    indexed: (ids) =>
-      and(oneOf(sql`${column}::text`, ids, TEXT), sql`(true or (${NEEDS_A_TYPE} || ${column}) is null)`),
-  }
 }

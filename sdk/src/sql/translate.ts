@@ -11,32 +11,34 @@ import {
 } from '../../../engine/conditions/tree.js'
 import type { Filter } from '../../../engine/filters/filter.js'
 import { idText } from '../../../engine/text.js'
-import { columnValue } from './columns.js'
-import { and, or, raw, Sql, sql, type Test, toSql } from './fragment.js'
-import { ABSENT, constantValue, EARLIEST_MS, every, LATEST_MS, MAX_SAFE, type Value } from './values.js'
+import { type ColumnFacts, columnValue } from './columns.js'
+import { and, or, type Piece, piecesOf, raw, Sql, sql, type Test, withSources } from './fragment.js'
+import { EARLIEST_MS } from './times.js'
+import { ABSENT, constantValue, decimalValue, every, MAX_SAFE, type Value } from './values.js'
 
-/** The column that holds a property, as the query builder names it, and its Postgres type if that is known. */
-export type ColumnLookUp = (
-  property: string,
-) => { readonly column: unknown; readonly type: string | undefined } | undefined
+/** The column that holds a property, as the query builder takes it, and what is known of it. */
+export type ColumnLookUp = (property: string) => ({ readonly column: unknown } & ColumnFacts) | undefined
 
 /**
  * SQL that selects exactly the rows of which a filter is true. Each comparison is translated twice over: into SQL for
  * "it is true" and into SQL for "it is false". Where the engine says "unknown", neither holds. SQL's own `not` is never
  * put around one, because SQL's null is not the engine's unknown: the engine takes a null column for a value.
  */
-export function translate(filter: Filter, columnOf: ColumnLookUp): Sql {
-  if (filter?.kind === 'all' || filter?.kind === 'none') return toSql(filter.kind === 'all')
+export function translate(filter: Filter, columnOf: ColumnLookUp): Piece[] {
+  if (filter?.kind === 'all' || filter?.kind === 'none') return [String(filter.kind === 'all')]
   if (filter?.kind !== 'some' || !filter.condition)
     throw new TypeError('Expected a filter, from access.filter(permission)')
-  return sql`(${toSql(new Translator(columnOf).when(filter.condition, true))})`
+  return piecesOf(new Translator(columnOf).when(filter.condition, true))
 }
 
 const NEGATED = { '<': '>=', '<=': '>', '>': '<=', '>=': '<' } as const
-const MIRRORED = { '<': '>', '<=': '>=', '>': '<', '>=': '<=' } as const
+const MIRRORED = { '<': '>', '<=': '>=', '>': '<', '>=': '<=', '=': '=', '<>': '<>' } as const
+
+type Comparison = keyof typeof MIRRORED
 
 class Translator {
   readonly #columnOf: ColumnLookUp
+  #columnsRead = 0
 
   constructor(columnOf: ColumnLookUp) {
     this.#columnOf = columnOf
@@ -44,7 +46,7 @@ class Translator {
 
   when(condition: Condition, wanted: boolean): Test {
     if (condition.kind === 'not') return this.when(condition.of, !wanted)
-    if (!('of' in condition)) return this.#leaf(condition, wanted)
+    if (!('of' in condition)) return withSources(this.#leaf(condition, wanted))
     const parts = condition.of.map((part) => this.when(part, wanted))
     return (condition.kind === 'and') === wanted ? and(...parts) : or(...parts)
   }
@@ -62,7 +64,7 @@ class Translator {
       case 'order':
         return this.#order(wanted ? leaf.operator : NEGATED[leaf.operator], leaf.left, leaf.right)
       case 'text': {
-        const [text, part] = [textOf(this.#value(leaf.left)), textOf(this.#value(leaf.right))]
+        const [text, part] = [this.#value(leaf.left).text, this.#value(leaf.right).text]
         if (!text || !part) return false
         const holds = {
           startsWith: sql`starts_with(${text}, ${part})`,
@@ -134,17 +136,13 @@ class Translator {
   }
 
   #order(operator: OrderOperator, left: Operand, right: Operand): Test {
-    if (left.kind === 'time' && right.kind === 'time') {
-      if (left.from === 'epoch') return this.#order(MIRRORED[operator], right, left)
-      const column = typeof left.from === 'object' ? this.#value(left.from).timeColumn?.column : undefined
-      if (column && right.from === 'epoch') return timeBound(column, operator, right.ms - left.ms)
-      return compare(this.#value(left).time, operator, this.#value(right).time)
-    }
-    return compareNumbers(this.#value(left), operator, this.#value(right))
+    const [a, b] = [this.#value(left), this.#value(right)]
+    return left.kind === 'time' && right.kind === 'time' ? compareTimes(a, operator, b) : compareNumbers(a, operator, b)
   }
 
   #value(operand: Operand, needsList = false): Value {
     if (operand.kind === 'literal') return constantValue(operand)
+    if (operand.kind === 'decimal') return decimalValue(operand)
     if (operand.kind === 'time') return this.#time(operand)
     if (operand.root !== 'resource') throw new TypeError('A filter reads only the row')
     const { path } = operand
@@ -152,12 +150,16 @@ class Translator {
       const name = path.slice(0, length).join('.')
       const found = this.#columnOf(name)
       if (!found) continue
-      const whole = columnValue(name, new Sql([{ column: found.column }]), found.type, needsList)
+      const whole = columnValue(new Sql([{ column: found.column }]), found, {
+        property: name,
+        needsList,
+        place: this.#columnsRead++,
+      })
       if (isId(operand))
         return {
           isNull: false,
           isSet: whole.isSet,
-          text: idOf(whole),
+          text: whole.id,
           id: whole.id,
           indexed: whole.indexed,
           time: whole.time,
@@ -170,9 +172,17 @@ class Translator {
   /** Unlike a column, whose `time` is only what `timestamp()` would make of it, this has no other kind. */
   #time({ from, ms }: Time): Value {
     if (from === 'now') throw new TypeError('A filter has its time filled in')
-    const base = from === 'epoch' ? raw('0') : this.#value(from).time
-    const time = base && sql`(${base} + ${ms}::bigint)`
-    return time ? { isNull: false, isSet: sql`(${time} is not null)`, time } : ABSENT
+    if (from === 'epoch') return { isNull: false, isSet: true, time: sql`${ms}::bigint`, instant: ms }
+    const { time: base, timeBound } = this.#value(from)
+    if (!base) return ABSENT
+    const time = sql`(${base} + ${ms}::bigint)`
+    if (!timeBound) return { isNull: false, isSet: sql`(${time} is not null)`, time }
+    return {
+      isNull: false,
+      isSet: timeBound('>=', EARLIEST_MS),
+      time,
+      timeBound: (operator, instant) => timeBound(operator, instant - ms),
+    }
   }
 }
 
@@ -200,21 +210,17 @@ function equality(a: Value, b: Value, mode: Mode, wanted: boolean): Test {
   if (mode === 'null') return wanted ? and(a.isNull, b.isNull) : or(and(a.isSet, b.isNull), and(a.isNull, b.isSet))
   const sameKind = {
     none: () => false,
-    time: () => compare(a.time, operator, b.time),
-    id: () => compare(idOf(a), operator, idOf(b)),
+    time: () => compareTimes(a, operator, b),
+    id: () => compare(a.id, operator, b.id),
     plain: () =>
-      or(
-        mayBeText(a) && mayBeText(b) && compare(textOf(a), operator, textOf(b)),
-        compareNumbers(a, operator, b),
-        compare(a.boolean, operator, b.boolean),
-      ),
+      or(compare(a.text, operator, b.text), compareNumbers(a, operator, b), compare(a.boolean, operator, b.boolean)),
   }[mode]()
   // A null differs from everything that is there, another null included.
   return wanted ? sameKind : or(sameKind, and(a.isNull, or(b.isNull, b.isSet)), and(a.isSet, b.isNull))
 }
 
 function among(value: Value, kind: Kind, given: readonly unknown[], wanted: boolean): Test {
-  const facet = kind === 'text' ? textOf(value) : kind === 'id' ? idOf(value) : value[kind]
+  const facet = value[kind]
   const constants = given.map(String)
   const type = raw({ text: 'text', id: 'text', number: 'bigint', boolean: 'boolean' }[kind])
   const members = kind === 'boolean' ? given : constants
@@ -228,40 +234,28 @@ function among(value: Value, kind: Kind, given: readonly unknown[], wanted: bool
   )
 }
 
-function compare(a: Sql | undefined, operator: OrderOperator | '=' | '<>', b: Sql | undefined): Test {
+function compare(a: Sql | undefined, operator: Comparison, b: Sql | undefined): Test {
   return a !== undefined && b !== undefined && sql`${a} ${raw(operator)} ${b}`
 }
 
-/** Two equal numbers beyond 2^53 compare as unknown. */
-function compareNumbers(a: Value, operator: OrderOperator | '=' | '<>', b: Value): Test {
+/** A double beyond 2^53 may have been rounded. So it compares as unknown with its equal, and with a Decimal that far out. */
+function compareNumbers(a: Value, operator: Comparison, b: Value): Test {
   if (!a.number || !b.number) return false
-  const isSure = a.isSafe || b.isSafe || or(compare(a.number, '<>', b.number), sql`abs(${a.number}) <= ${MAX_SAFE}`)
-  return and(compare(a.number, operator, b.number), isSure)
+  const isWithin = (number: Sql) => sql`abs(${number}) <= ${MAX_SAFE}`
+  if (!a.isDecimal && !b.isDecimal) {
+    const isSure = a.isSafe || b.isSafe || or(compare(a.number, '<>', b.number), isWithin(a.number))
+    return and(compare(a.number, operator, b.number), isSure)
+  }
+  // A double stands for its shortest numeral, which a direct cast would round to 15 digits.
+  const [x, y] = [a, b].map(({ exact, number }) => exact ?? sql`${number}::text::numeric`) as [Sql, Sql]
+  const isSure = a.isSafe || b.isSafe || (a.isDecimal && b.isDecimal) || or(isWithin(x), isWithin(y))
+  return and(compare(x, operator, y), isSure)
 }
 
-function mayBeText(value: Value): boolean {
-  return value.text !== undefined || value.timeColumn !== undefined
-}
-
-function textOf({ text, timeColumn }: Value): Sql | undefined {
-  if (timeColumn)
-    throw new TypeError(
-      `resource.${timeColumn.name} is a timestamp column, and is compared as text; wrap it in timestamp()`,
-    )
-  return text
-}
-
-function idOf(value: Value): Sql | undefined {
-  return value.timeColumn ? textOf(value) : value.id
-}
-
-/** A comparison that the column's index can serve. The engine drops what is finer than a millisecond. */
-function timeBound(column: Sql, operator: OrderOperator, ms: number): Test {
-  const edge = operator === '<=' || operator === '>' ? ms + 1 : ms
-  const [from, to] = operator.startsWith('<')
-    ? [EARLIEST_MS, Math.min(edge, LATEST_MS + 1)]
-    : [Math.max(edge, EARLIEST_MS), LATEST_MS + 1]
-  // With no cast, the text is read as the column's own type; one with no zone then takes it as UTC.
-  const text = (time: number) => new Date(time).toISOString().replace(/^\+0/, '')
-  return from < to && and(sql`${column} >= ${text(from)}`, sql`${column} < ${text(to)}`)
+function compareTimes(a: Value, operator: Comparison, b: Value): Test {
+  if (b.timeBound && a.instant !== undefined) return compareTimes(b, MIRRORED[operator], a)
+  const [{ timeBound }, { instant }] = [a, b]
+  if (!timeBound || instant === undefined) return compare(a.time, operator, b.time)
+  if (operator === '=') return and(timeBound('>=', instant), timeBound('<=', instant))
+  return operator === '<>' ? or(timeBound('<', instant), timeBound('>', instant)) : timeBound(operator, instant)
 }

@@ -1,6 +1,8 @@
-import type { Literal } from '../../../engine/conditions/tree.js'
+import { Decimal } from '../../../engine/conditions/decimal.js'
+import type { DecimalLiteral, Literal } from '../../../engine/conditions/tree.js'
 import { idText } from '../../../engine/text.js'
 import { and, raw, type Sql, sql, type Test, unless } from './fragment.js'
+import { type TimeBound, timeOfText } from './times.js'
 
 /**
  * A value as the engine would see it. Each of `text`, `number`, `boolean` and `id` is SQL that gives the value if it is
@@ -21,8 +23,13 @@ export interface Value {
   readonly list?: List
   /** It is a number that is known to be within 2^53. */
   readonly isSafe?: boolean
-  /** It is a time whose text cannot be had in SQL just as JavaScript spells it. Names the property. */
-  readonly timeColumn?: { readonly column: Sql; readonly name: string }
+  /** Its number as a `numeric`, where that is had more directly than through the text of a double. */
+  readonly exact?: Sql
+  /** It is a Decimal in the row, and so was never rounded. */
+  readonly isDecimal?: boolean
+  readonly timeBound?: TimeBound
+  /** It is this fixed time. */
+  readonly instant?: number
   /** A test that an ordinary index can serve, and that holds wherever `id` is one of these. */
   readonly indexed?: (ids: readonly string[]) => Test
   readonly at?: (key: string) => Value
@@ -46,29 +53,19 @@ export function constantValue({ value }: Pick<Literal, 'value'>): Value {
   if (typeof value === 'boolean') return { ...set, boolean: sql`${String(value)}::text::boolean` }
   // An integer column is compared with a bigint through its index, and with a float8 without.
   const number = Number.isSafeInteger(value) ? sql`${value}::bigint` : sql`${value}::float8`
-  return { ...set, number, isSafe: Math.abs(value) <= Number.MAX_SAFE_INTEGER }
+  return { ...set, number, exact: sql`${String(value)}::numeric`, isSafe: Math.abs(value) <= Number.MAX_SAFE_INTEGER }
 }
 
-const YEAR = '(?!0000)[0-9]{4}'
-const LEAP_YEAR = '([0-9]{2}(0[48]|[2468][048]|[13579][26])|(0[48]|[2468][048]|[13579][26])00)'
-const DAY = '((0[1-9]|1[0-2])-(0[1-9]|1[0-9]|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31)'
-const CLOCK = '([01][0-9]|2[0-3]):[0-5][0-9]'
-const RFC_3339 = `^(${YEAR}-${DAY}|${LEAP_YEAR}-02-29)T${CLOCK}:[0-5][0-9]([.][0-9]{1,9})?(Z|[+-]${CLOCK})$`
-
-export const EARLIEST_MS: number = Date.parse('0001-01-01T00:00:00Z')
-export const LATEST_MS: number = Date.parse('9999-12-31T23:59:59.999Z')
-
-export function withinYears(ms: Sql): Sql {
-  return sql`(select ms from (select ${ms} as ms) gatepost_time where ms between ${raw(`${EARLIEST_MS} and ${LATEST_MS}`)})`
+export function decimalValue({ text }: DecimalLiteral): Value {
+  const { id } = new Decimal(text)
+  const exact = sql`${text}::numeric`
+  return { isNull: false, isSet: true, number: exact, exact, isDecimal: true, id: id ? sql`${id}::text` : undefined }
 }
 
-/** A cast would fail on other text, take forms that the engine does not, and round where the engine cuts off. */
-export function timeOfText(text: Sql): Sql {
-  return withinYears(sql`(select case when t ~ ${RFC_3339}::text then
-    extract(epoch from left(t, 19)::timestamp)::numeric * 1000
-    + rpad(coalesce(substring(t from '[.]([0-9]{1,3})'), ''), 3, '0')::int
-    - extract(epoch from coalesce(substring(t from '[+-][0-9]{2}:[0-9]{2}$'), '00:00')::interval)::numeric * 1000
-    end from (select ${text} as t) gatepost_text)`)
+/** A `numeric` as JavaScript would read it. It may hold numbers that a double cannot, and a cast would fail on them. */
+export function doubleOf(numeric: Sql): Sql {
+  return sql`(case when abs(${numeric}) > 1.7976931348623157e308 then null
+    when abs(${numeric}) < 5e-324 then 0 else ${numeric}::float8 end)`
 }
 
 /** Equality and search by code point, whatever the column's collation. */
@@ -81,9 +78,7 @@ export function jsonValue(json: Sql, isColumn: boolean, depth = 0): Value {
   const kind = sql`jsonb_typeof(${json})`
   const scalar = sql`(${json} #>> '{}')`
   const text = exactText(sql`(case when ${kind} = 'string' then ${scalar} end)`)
-  // jsonb holds numbers that a double cannot, and the cast would fail on them.
-  const number = sql`(case when ${kind} <> 'number' then null when abs(${scalar}::numeric) > 1.7976931348623157e308 then null
-    when abs(${scalar}::numeric) < 5e-324 then 0 else ${scalar}::float8 end)`
+  const number = doubleOf(sql`(case when ${kind} = 'number' then ${scalar}::numeric end)`)
   const member = raw(`gatepost_member_${depth}`)
   return {
     isNull: isColumn ? sql`(coalesce(${kind}, 'null') = 'null')` : sql`(${kind} = 'null')`,

@@ -31,6 +31,7 @@ export function conditionText(node: Condition, indent = ''): string {
 function operandText(operand: Operand | List): string {
   if (operand.kind === 'variable') return nameOf(operand)
   if (operand.kind === 'literal') return JSON.stringify(operand.value)
+  if (operand.kind === 'decimal') return operand.text
   if (operand.kind === 'list')
     return `[${operand.items.slice(0, MOST_ITEMS).map(operandText).join(', ')}${operand.items.length > MOST_ITEMS ? ', …' : ''}]`
   if (operand.from === 'epoch') return new Date(operand.ms).toISOString()

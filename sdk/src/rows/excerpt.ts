@@ -1,0 +1,117 @@
+import type { Root, Variable } from '../../../engine/conditions/tree.js'
+import { partOf, UNREADABLE, type Withheld } from '../../../engine/conditions/withheld.js'
+import type { Properties } from '../../../engine/json.js'
+import { assertRow } from '../values.js'
+import { fieldNamesOf, fieldOf, isKeyed } from './fields.js'
+import { modelOf } from './models.js'
+import { readField } from './paths.js'
+import { MOST_VALUES, NOT_PLAIN, plainOf } from './plain.js'
+import { isPlain, OPAQUE } from './scalars.js'
+import { looksSecret } from './secrets.js'
+
+/** The same in the SDK's two builds, since a guard of one may hand an excerpt to a client of the other. */
+const BRAND = Symbol.for('gatepost.excerpt')
+/** Longer text of an instance is seldom what a rule reads. */
+const LONGEST_TEXT = 512
+
+let excerpts = 0
+
+/**
+ * What leaves the process of a row, a context or a subject's properties. Its plain data is taken at once. Of any other
+ * field only the name is sent, until a rule turns out to read a path in it; then the value at that path is added.
+ */
+export class Excerpt {
+  readonly properties: Properties
+  readonly source: object
+  /** For each withheld field, the values that have been added, by their dotted path within it. */
+  readonly #unfolded = new Map<string, Map<string, unknown>>()
+  readonly #serial = ++excerpts
+
+  static of(source: object, name: string): Excerpt {
+    assertRow(source, name)
+    return BRAND in source ? (source as Excerpt) : new Excerpt(source)
+  }
+
+  private constructor(source: object) {
+    const budget = { left: MOST_VALUES }
+    const plain = (key: string) => plainOf(fieldOf(source, key), budget, [source])
+    const take = isPlain(source) ? plain : cautious(source, plain)
+    const entries = []
+    for (const key of fieldNamesOf(source)) {
+      const value = take(key)
+      if (value === NOT_PLAIN) this.#unfolded.set(key, new Map())
+      else if (value !== undefined) entries.push([key, value])
+    }
+    this.properties = Object.fromEntries(entries)
+    this.source = source
+  }
+
+  get [BRAND](): true {
+    return true
+  }
+
+  get isPartial(): boolean {
+    return this.#unfolded.size > 0
+  }
+
+  /** As the service takes it. Undefined if all is plain. */
+  get withheld(): Withheld | undefined {
+    if (!this.isPartial) return undefined
+    const partsOf = (values: Map<string, unknown>) =>
+      Object.fromEntries([...values].map(([path, value]) => [path, partOf(value)]))
+    return Object.fromEntries([...this.#unfolded].map(([key, values]) => [key, partsOf(values)]))
+  }
+
+  withholds(key: string): boolean {
+    return this.#unfolded.has(key)
+  }
+
+  /** Adds the value at a path in a withheld field. Returns whether that tells the rules anything new. */
+  unfold([key = '', ...inner]: readonly string[]): boolean {
+    const values = this.#unfolded.get(key)
+    const dotted = inner.join('.')
+    if (!values || values.has(dotted)) return false
+    const value = readField(this.source, key, inner)
+    // A field that turns out to be absent is not sent at all, so that a stored property can stand in for it.
+    if (value === undefined && readField(this.source, key) === undefined) this.#unfolded.delete(key)
+    else values.set(dotted, value)
+    return value !== UNREADABLE
+  }
+
+  /** What `unfold` found at a path. */
+  unfolded([key = '', ...inner]: readonly string[]): unknown {
+    return this.#unfolded.get(key)?.get(inner.join('.'))
+  }
+
+  /** Unfolds the paths that these variables read under one root. */
+  unfoldFor(root: Root, variables: readonly Variable[]): void {
+    for (const read of variables) if (read.root === root) this.unfold(read.path)
+  }
+
+  /** A key for sharing views, and never sent. Two excerpts that withhold anything may differ in it. */
+  toJSON(): unknown {
+    return this.isPartial ? this.#serial : this.properties
+  }
+}
+
+/**
+ * An instance may hold a pool or its settings beside its data, and a getter may start a query. So only its columns are
+ * taken; and where no ORM says which those are, only its own fields that hold scalars or lists of them.
+ */
+function cautious(instance: object, plain: (key: string) => unknown): (key: string) => unknown {
+  const model = modelOf(instance)
+  const own = new Set(model?.columns() ?? (isKeyed(instance) ? instance.keys() : Object.keys(instance)))
+  return (key) => {
+    if (key !== 'id' && (!own.has(key) || (!model && /^[_$]/.test(key)))) return NOT_PLAIN
+    const value = plain(key)
+    const isSent = (item: unknown) =>
+      (model !== undefined || isScalar(item)) &&
+      !looksSecret(key, item) &&
+      (typeof item !== 'string' || item.length <= LONGEST_TEXT)
+    return [value].flat().every(isSent) ? value : NOT_PLAIN
+  }
+}
+
+function isScalar(json: unknown): boolean {
+  return typeof json !== 'object' || json === null || json === OPAQUE
+}
