@@ -14,11 +14,16 @@ export interface Facts {
   readonly resource: Properties | undefined
   readonly storedResource: Properties | undefined
   /** Reads `resource` when it is an app's own row, and not JSON: the value at `inner` within a field, or UNREADABLE. */
-  readonly readField?: ((row: object, key: string, inner: readonly string[]) => unknown) | undefined
+  readonly readField?: ((row: object, key: string, inner: readonly string[], memo: Memo) => unknown) | undefined
   readonly action: Properties | undefined
   readonly context: Properties | undefined
   /** For working out an impact: the time, the context and whatever else is absent could yet be anything. */
   readonly isOpenEnded?: boolean
+}
+
+/** What `readField` remembers, from row to row, of one variable of one condition. */
+export interface Memo {
+  heldOnlyScalars: boolean | undefined
 }
 
 /** Gives a value of the check, or undefined if it is absent or cannot be read. */
@@ -47,10 +52,11 @@ function pathReader({ root, path }: Variable, ifUnreadable: unknown): Reader {
   const dotted = inner.join('.')
   const isNested = inner.length > 0
   const property = propertyReader(root, key)
+  const memo: Memo = { heldOnlyScalars: undefined }
   const isOfRow = root === 'resource'
   return (facts) => {
     let value: unknown
-    if (isOfRow && facts.readField && facts.resource) value = facts.readField(facts.resource, key, inner)
+    if (isOfRow && facts.readField && facts.resource) value = facts.readField(facts.resource, key, inner, memo)
     else {
       value = property(facts)
       if (typeof value === 'object' && value !== null && isWithheld(value)) value = readPart(value, dotted)

@@ -13,7 +13,7 @@ import { asOlderInstance, truthsOf } from './support/rows.js'
 
 const api = suiteService()
 const PASSWORD = 'pw-of-the-database'
-const INTERNALS = /pw-of-the|127\.0\.0\.1|dataValues|_options|sequelize|\$__|_doc|__helper|__meta/
+const INTERNALS = /pw-of-the|127\.0\.0\.1|dataValues|_options|sequelize|\$__|_doc|__helper|__meta|__editor/
 const HIDDEN = 'hash-of-ann'
 const unknown = undefined
 
@@ -133,10 +133,19 @@ async function loadTypeorm(url) {
       columns: { id, status: { type: 'text' }, meta: { type: 'jsonb' } },
       relations: { author, editor: { ...author, lazy: true } },
     }),
+    new typeorm.EntitySchema({
+      name: 'Classless',
+      tableName: 'posts',
+      columns: { id },
+      relations: { editor: { ...author, lazy: true } },
+    }),
   ]
   const source = await new typeorm.DataSource({ type: 'postgres', url, entities }).initialize()
   source.logger.logQuery = count
   closers.unshift(() => source.destroy())
+  rows.typeormPlain = await source.getRepository('Classless').findOneBy({ id: 1 })
+  rows.typeormLoaded = await source.getRepository(Post).findOneBy({ id: 1 })
+  await rows.typeormLoaded.editor
   rows.typeorm = await source.getRepository(Post).findOne({ where: { id: 1 }, relations: { author: true } })
 }
 
@@ -183,7 +192,7 @@ const CASES = {
     'has(x.fans)': unknown,
   },
   mongoosePart: {
-    'x.meta.level == 3': true,
+    'x.meta.level == 3 && x.extra == 1': true,
     'has(x.hold)': unknown,
     'has(x.meta.hold)': unknown,
     'has(x.total)': false,
@@ -194,6 +203,8 @@ const CASES = {
   mikroNew: { 'has(x.passwordHash)': false },
   mikroUnsaved: { 'has(x.passwordHash)': false },
   typeorm: { ...COMMON, ...NO_SUCH, 'has(x.editor)': unknown, 'has(x.editor.team)': unknown },
+  typeormPlain: { 'has(x.editor.team)': unknown },
+  typeormLoaded: { 'x.status == "draft"': true, 'has(x.editor.team)': unknown },
   drizzle: { 'x.status == "draft"': true },
   homeMade: { ...COMMON, ...NO_SUCH },
 }

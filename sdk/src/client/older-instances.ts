@@ -14,6 +14,7 @@ import type { SentCircumstances } from '../circumstances.js'
 import { copyOfRow } from '../rows/copy.js'
 import { Excerpt } from '../rows/excerpt.js'
 import { OPAQUE } from '../rows/scalars.js'
+import { isConnection } from '../rows/secrets.js'
 import { Malformed } from '../values.js'
 import type { ReadCheck } from './read-check.js'
 
@@ -34,7 +35,9 @@ export function plainSubjectOf(subject: SentCircumstances['subject']): SentCircu
   if (!subject?.properties?.isPartial) return subject
   const copy = { ...copyOfRow(subject.properties.source), ...subject.properties.properties }
   const properties = Excerpt.of(copy, 'subject.properties')
-  const [key] = Object.keys(properties.withheld ?? {})
+  const key = Object.keys(subject.properties.withheld ?? {}).find(
+    (name) => properties.withholds(name) || isConnection(copy[name]),
+  )
   if (key !== undefined) throw tooOld(`subject.${key}`)
   return { ...subject, properties }
 }

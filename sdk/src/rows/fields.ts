@@ -1,10 +1,13 @@
+import type { Memo } from '../../../engine/conditions/facts.js'
 import { UNREADABLE } from '../../../engine/conditions/withheld.js'
 import type { Properties } from '../../../engine/json.js'
 import { isStorable } from '../../../engine/text.js'
-import { isLazyLoader, isLazyStore, modelOf } from './models.js'
+import { isLazyLoader, isLazyStore, mayBeInternal, modelOf } from './models.js'
 import { isPlain } from './scalars.js'
 
 // Which fields an app's object has: its own properties and those of its class, less what an ORM keeps there.
+
+const { propertyIsEnumerable: isEnumerable } = Object.prototype
 
 /** Map, Headers, URLSearchParams and the like. */
 interface Keyed {
@@ -21,10 +24,14 @@ export function isKeyed(instance: object): instance is Keyed {
 /** A field as the app holds it. Undefined if there is none, and UNREADABLE if it throws or is not loaded. */
 export function fieldOf(source: object, key: string): unknown {
   try {
-    if (isPlain(source)) return Object.hasOwn(source, key) ? (source as Properties)[key] : undefined
+    if (isEnumerable.call(source, key) && !mayBeInternal(key)) {
+      const value = (source as Properties)[key]
+      if (value !== undefined) return value
+    }
+    if (isPlain(source)) return isLazyStore(source, key) ? undefined : propertyOf(source, key)
     if (isKeyed(source) && source.has(key)) return source.get(key)
     const model = modelOf(source)
-    if (!model) return isLazyStore(key) ? undefined : propertyOf(source, key)
+    if (!model) return isLazyStore(source, key) ? undefined : propertyOf(source, key)
     if (model.isInternal(key)) return undefined
     const value = model.fieldOf(key, propertyOf(source, key))
     // A row whose id was not selected is a row with no id.
@@ -34,33 +41,45 @@ export function fieldOf(source: object, key: string): unknown {
   }
 }
 
-function propertyOf(instance: object, key: string): unknown {
-  if (!Object.prototype.propertyIsEnumerable.call(instance, key)) {
-    const descriptor = descriptorOf(instance, key)
-    if (!descriptor) return undefined
-    if (isLazyLoader(descriptor)) return UNREADABLE
+/**
+ * `fieldOf`, for a view. To tell a lazy relation without calling its getter would take a fifth of a check's time, so that is
+ * left out where a condition has only ever found scalars. The answer is the same either way.
+ */
+export function quickFieldOf(row: object, key: string, memo: Memo): unknown {
+  let value: unknown
+  try {
+    if (memo.heldOnlyScalars === true && Object.hasOwn(row, key)) value = (row as Properties)[key]
+  } catch {
+    return UNREADABLE
   }
-  return (instance as Properties)[key]
+  if (value === undefined) value = fieldOf(row, key)
+  if (typeof value === 'symbol' || (typeof value === 'object' && value !== null)) memo.heldOnlyScalars = false
+  else if (memo.heldOnlyScalars === undefined && value !== undefined) memo.heldOnlyScalars = !mayBeInternal(key)
+  return value
 }
 
-function descriptorOf(instance: object, key: string): PropertyDescriptor | undefined {
-  for (const holder of holdersOf(instance)) {
-    if (Object.hasOwn(holder, key)) return Object.getOwnPropertyDescriptor(holder, key)
-  }
-  return undefined
+function propertyOf(source: object, key: string): unknown {
+  const holder = key in source ? holdersOf(source).find((one) => Object.hasOwn(one, key)) : undefined
+  if (!holder) return undefined
+  return isLazyLoader(Object.getOwnPropertyDescriptor(holder, key)) ? UNREADABLE : (source as Properties)[key]
 }
 
-/** An instance and its classes. Never Object.prototype, where a polluted property would become a field of every row. */
-function holdersOf(instance: object): object[] {
-  const holders = []
-  for (let holder = instance; Object.getPrototypeOf(holder); holder = Object.getPrototypeOf(holder))
-    holders.push(holder)
+/** An object and its classes. Never Object.prototype, where a polluted property would become a field of every row. */
+function holdersOf(source: object): object[] {
+  const holders = [source]
+  for (
+    let above = Object.getPrototypeOf(source);
+    above && Object.getPrototypeOf(above);
+    above = Object.getPrototypeOf(above)
+  )
+    holders.push(above)
   return holders
 }
 
 /** Every key for which `fieldOf` may give something. No getter is called. */
 export function fieldNamesOf(source: object): string[] {
-  if (isPlain(source)) return Object.getOwnPropertyNames(source).filter(isStorable)
+  if (isPlain(source))
+    return Object.getOwnPropertyNames(source).filter((key) => isStorable(key) && !isLazyStore(source, key))
   const model = modelOf(source)
   const names = new Set(model && [...model.columns(), ...model.declared()])
   if (isKeyed(source)) for (const key of source.keys()) if (typeof key === 'string') names.add(key)
@@ -69,5 +88,5 @@ export function fieldNamesOf(source: object): string[] {
       if (typeof Object.getOwnPropertyDescriptor(holder, key)?.value !== 'function') names.add(key)
     }
   }
-  return [...names].filter((key) => isStorable(key) && !(model ? model.isInternal(key) : isLazyStore(key)))
+  return [...names].filter((key) => isStorable(key) && !(model ? model.isInternal(key) : isLazyStore(source, key)))
 }

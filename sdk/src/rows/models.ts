@@ -145,11 +145,17 @@ export function relatedOf(value: object): unknown {
 }
 
 /** TypeORM's getter of a lazy relation: it gives a promise, and starts a query to keep it. Only its text tells it. */
-export function isLazyLoader({ get, set, enumerable }: PropertyDescriptor): boolean {
+export function isLazyLoader({ get, set, enumerable }: PropertyDescriptor = {}): boolean {
   return get !== undefined && set !== undefined && !enumerable && String(get).includes('relationLoader')
 }
 
 /** Where TypeORM keeps what a lazy relation has loaded. */
-export function isLazyStore(key: string): boolean {
-  return key.startsWith('__') && key.endsWith('__') && key !== '__proto__'
+export function isLazyStore(row: object, key: string): boolean {
+  const relation = key.startsWith('__') ? /^__(?:has_|promise_)?(.+)__$/.exec(key)?.[1] : undefined
+  return relation !== undefined && isLazyLoader(Object.getOwnPropertyDescriptor(row, relation))
+}
+
+/** A quick test that holds of every key that one of these ORMs sets on the row itself. */
+export function mayBeInternal(key: string): boolean {
+  return key[0] === '_' || key[0] === '$' || key === 'dataValues' || key === 'isNewRecord' || key === 'uniqno'
 }

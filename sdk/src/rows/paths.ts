@@ -1,7 +1,8 @@
+import type { Memo } from '../../../engine/conditions/facts.js'
 import { UNREADABLE } from '../../../engine/conditions/withheld.js'
 import { limits } from '../../../engine/limits.js'
 import { parseTimeOrDay } from '../../../engine/time.js'
-import { fieldOf, isKeyed } from './fields.js'
+import { fieldOf, isKeyed, quickFieldOf } from './fields.js'
 import { modelOf, relatedOf } from './models.js'
 import { hasToJson, isPlain, isPromise, OPAQUE, primitiveOf, unboxed } from './scalars.js'
 
@@ -14,8 +15,8 @@ const ITSELF: readonly string[] = []
  * The value at `inner` within a field: a scalar, a list, undefined if it is absent, or UNREADABLE. No condition looks
  * into an object at the end of a path, or in a list, so each of those is OPAQUE.
  */
-export function readField(row: object, key: string, inner: readonly string[] = ITSELF): unknown {
-  const value = fieldOf(row, key)
+export function readField(row: object, key: string, inner: readonly string[] = ITSELF, memo?: Memo): unknown {
+  const value = memo ? quickFieldOf(row, key, memo) : fieldOf(row, key)
   if (typeof value === 'object' || value === UNREADABLE) return valueAt(value, inner, 0, 0)
   return inner.length === 0 ? primitiveOf(value) : undefined
 }

@@ -21,7 +21,7 @@ export function storedJson(body: object): string {
     }
     if (typeof value === 'bigint') return primitiveOf(value)
     const isHeld = held.has(this)
-    if (isHeld && isLazyStore(key)) return undefined
+    if (isLazyStore(this, key)) return undefined
     if (isHeld && isConnection(value)) return OPAQUE
     if (typeof original !== 'object' || original === null) return value
     const stored = storedObject(key, original, value)
