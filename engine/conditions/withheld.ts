@@ -42,7 +42,9 @@ export function readPart(property: object, path: string): unknown {
 function valueIn(part: unknown): unknown {
   if (Array.isArray(part)) return part.map(valueIn).map((item) => (item === UNREADABLE ? undefined : item))
   if (!isObject(part)) return part
-  if (typeof part.decimal === 'string') return exactNumber(part.decimal) ?? UNREADABLE
+  // With an exponent, a few bytes could stand for many thousands of digits.
+  if (typeof part.decimal === 'string')
+    return /e/i.test(part.decimal) ? UNREADABLE : (exactNumber(part.decimal) ?? UNREADABLE)
   if (part.is === 'absent') return undefined
   return part.is === 'object' ? SOME_OBJECT : UNREADABLE
 }

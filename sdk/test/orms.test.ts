@@ -275,6 +275,16 @@ test('a row that is written is stored as it shows itself, without connections', 
   expect(JSON.stringify(requests.map(({ body }) => body))).not.toMatch(INTERNALS)
 })
 
+test("a row's tenant and owner decide behind a wall", async () => {
+  const { gate } = spiedClient(api.url)
+  await api.put('/v1/resources/walled', { tenant: 'author.team', isolated: true, owner: ['loud'] })
+  await api.put('/v1/roles/authenticated', { permissions: [{ permission: 'walled:edit', own: true }] })
+  for (const resource of [rows.sequelize, rows.mongoose, rows.mikro]) {
+    const check = (tenant) => gate.check({ subject: 'DRAFT', tenant, permission: 'walled:edit', resource })
+    expect([(await check('red')).reason, (await check('blue')).reason]).toEqual(['granted', 'denied'])
+  }
+})
+
 test('a bare ObjectId is its hex text', async () => {
   const { gate } = spiedClient(api.url)
   const id = rows.mongoose._id

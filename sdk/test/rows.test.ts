@@ -108,6 +108,26 @@ test('a marker cannot be sent among the properties', async () => {
   expect(results.map(({ reason }) => reason)).toEqual(['invalid', 'invalid'])
 })
 
+test('a withheld property is known only at the paths that are given', async () => {
+  const permissions = [{ permission: 'a:b', when: 'resource.bill.total > 100' }]
+  await api.put('/v1/policy?prune=true', { ...NOTHING, roles: { everyone: { permissions } } })
+  const bills = [
+    { total: { decimal: '100.000000000000000001' } },
+    { total: 100 },
+    {},
+    { total: { decimal: '1e99999' } },
+  ]
+  const checks = bills.map((bill) => ({ permission: 'a:b', resource: { withheld: { bill } } }))
+  const { results } = await api.ok('POST', '/v1/check', { checks })
+  const missed = { allowed: false, reason: 'no_grant', missing: ['resource.bill.total'] }
+  expect(results).toEqual([
+    { allowed: true, reason: 'granted' },
+    { allowed: false, reason: 'no_grant' },
+    missed,
+    missed,
+  ])
+})
+
 test("a class's getters give a row's owner and tenant, and a stored property stands in for one that gives nothing", async () => {
   await api.put('/v1/policy?prune=true', {
     ...NOTHING,

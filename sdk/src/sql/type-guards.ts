@@ -30,7 +30,9 @@ export function onlyFor(mapped: Mapped, types: readonly string[], expression: Sq
 
 /** Text for a cast to fail on, since the error then quotes it. */
 function failure({ label }: Mapped, type: Sql): Sql {
-  return sql`(${`Gatepost: ${label} cannot be compared as a check would; give its real type in the map: `}::text || ${type}::text)`
+  // It may stand thousands of times in a query, so it is no parameter, and keeps only characters that need no quoting.
+  const name = label.replace(/[^\w .()]/g, '_')
+  return sql`('Gatepost: ${raw(name)} cannot be compared as a check would. Give its real type in the map: ' || ${type}::text)`
 }
 
 const SCALARS = [...TEXTS, ...INTEGERS, 'bool', 'float4', 'float8']
