@@ -4,15 +4,13 @@ import { limits } from '../../engine/limits.js'
 import { isStorable } from '../../engine/text.js'
 import { RequestError } from './errors.js'
 import { copyOfRow } from './rows/copy.js'
+import { assertRow, Malformed } from './rows/malformed.js'
 import { readField } from './rows/paths.js'
-import { hasToJson, isPromise, unboxed } from './rows/scalars.js'
+import { hasToJson, unboxed } from './rows/scalars.js'
 
 // What must be true of the rows and ids that an app asks about. How their values are read is in `rows/`.
 
-export { readField }
-
-/** An argument that cannot be asked about. Checks turn it into the reason `invalid`. */
-export class Malformed extends Error {}
+export { assertRow, Malformed, readField }
 
 /** For a call that gives no decision: what is malformed is refused as the service would refuse it. */
 export function asRequestError(error: unknown): unknown {
@@ -25,12 +23,6 @@ export function asRequestError(error: unknown): unknown {
 export function propertiesOf(source: object, name: string): Properties {
   assertRow(source, name)
   return copyOfRow(source)
-}
-
-export function assertRow(source: unknown, name: string): void {
-  if (typeof source !== 'object' || source === null || Array.isArray(source))
-    throw new Malformed(`${name}: must be an object`)
-  if (isPromise(source)) throw new Malformed(`${name}: is a promise; await it first`)
 }
 
 /** Throws if a row is not one, or has an id that cannot be one. It is `rowIdOf` for when the id itself is not needed. */
