@@ -197,8 +197,9 @@ describe('with several instances', () => {
     ]
     expect([await answers(), plain.revision]).toEqual([[true, true], 2])
     await restore()
-    await expect.poll(answers).toEqual([false, false])
-    expect(plain.revision).toBe(1)
+    // A check that was let in just before the instance reloaded is answered from the restored policy, and tells the client
+    // nothing. So the revision may go back a call later than the answers do.
+    await expect.poll(async () => [await answers(), plain.revision]).toEqual([[false, false], 1])
   })
 
   test('a wait that runs out throws, and does not look like success', async () => {
