@@ -1,6 +1,7 @@
 import { type Expression, type ExpressionBuilder, type SqlBool, type StringReference, sql } from 'kysely'
 import type { Filter } from '../../engine/filters/filter.js'
 import type { ColumnForm, ColumnType } from './sql/columns.js'
+import { parsedBigints, parsedTimestamps } from './sql/pg-parsers.js'
 import { translate } from './sql/translate.js'
 
 export type { ColumnForm, ColumnType }
@@ -30,7 +31,10 @@ export function toKysely<const Column extends string>(filter: Filter, columns: C
     if (entry === undefined) return undefined
     const { column, type, as }: Exclude<ColumnMap[string], string> =
       typeof entry === 'string' ? { column: entry } : entry
-    return { column, name: column, type, as }
+    if (as !== undefined) return { column, name: column, type, as }
+    if (type === undefined) return { column, name: column, type, bigints: parsedBigints() }
+    const parsed = type === 'bigint' ? parsedBigints() : type === 'timestamp' ? parsedTimestamps() : undefined
+    return { column, name: column, type, as: parsed }
   })
   const pieces = parts.map((part) => {
     if (typeof part === 'string') return sql.raw(part)

@@ -3,7 +3,7 @@ import { drizzle } from 'drizzle-orm/node-postgres'
 import * as d from 'drizzle-orm/pg-core'
 import { Kysely, PostgresDialect } from 'kysely'
 import pg from 'pg'
-import { afterAll, afterEach, beforeAll, describe, expect, inject, test, vi } from 'vitest'
+import { afterAll, afterEach, beforeAll, describe, expect, inject, onTestFinished, test, vi } from 'vitest'
 import { createDatabase } from '../../service/test/support/postgres.js'
 import { toDrizzle } from '../src/drizzle.js'
 import { toKysely } from '../src/kysely.js'
@@ -218,6 +218,31 @@ test('outside UTC, a timestamp with no zone is refused until the map says how it
   vi.stubEnv('TZ', 'Europe/London')
   for (const map of [{}, { type: 'timestamp' }, { type: 'timestamptz' }])
     await expectRefused('timestamp', viaKysely(map), TIMES[0])
+})
+
+describe("a parser that is set in pg's own registry needs no `as`", () => {
+  function parseWith(oid, parse) {
+    const original = pg.types.getTypeParser(oid)
+    pg.types.setTypeParser(oid, parse)
+    onTestFinished(() => pg.types.setTypeParser(oid, original))
+  }
+
+  test.each([
+    [BigInt, { type: 'bigint' }],
+    [BigInt, {}],
+    [Number, { type: 'bigint' }],
+    [Number, {}],
+    [(text) => (Number.isSafeInteger(Number(text)) ? Number(text) : text), { type: 'bigint' }],
+  ])('a bigint through %o, mapped as %j', (parse, map) => {
+    parseWith(pg.types.builtins.INT8, parse)
+    return expectExact('bigint', viaKysely(map), [...NUMBERS, ...TEXTS, ...IDS, 'x == "9007199254740993"'])
+  })
+
+  test('a timestamp in UTC', () => {
+    vi.stubEnv('TZ', 'America/New_York')
+    parseWith(pg.types.builtins.TIMESTAMP, (text) => new Date(`${text.replace(' ', 'T')}Z`))
+    return expectExact('timestamp', viaKysely({ type: 'timestamp' }), TIMES)
+  })
 })
 
 test('money is compared exactly', async () => {

@@ -29,6 +29,8 @@ export interface ColumnFacts {
   readonly name: string
   readonly type: string | undefined
   readonly as?: ColumnForm | undefined
+  /** For a column with no type: what the rows hold for it if it is a bigint. */
+  readonly bigints?: ColumnForm | undefined
   /** The type comes from a schema, and so need not be confirmed. */
   readonly isFromSchema?: boolean
   /** A JSON value that is text is parsed again. */
@@ -198,7 +200,7 @@ export function columnValue(reference: Sql, facts: ColumnFacts, { property, need
   const { type, as } = facts
   const mapped = { column: reference, label: `resource.${property} (column ${facts.name})` }
   if (type === undefined && (as === undefined || facts.isFromSchema))
-    return untypedValue(mapped, needsList, as !== 'text')
+    return untypedValue(mapped, needsList, as !== 'text', facts.bigints)
   const given: Column['given'] = (types, expression) =>
     facts.isFromSchema ? expression : onlyFor(mapped, types, expression)
   if ((type === 'jsonb' || type === 'json') && as === undefined) {

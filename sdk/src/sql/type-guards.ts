@@ -41,20 +41,20 @@ const AS_IN_JSON = [...SCALARS, ...PARSED_ARRAYS, 'json', 'jsonb']
 
 /**
  * With no type given, Postgres says what the value is, through jsonb. Only a text column's index can serve that.
- * `hasDates`: the driver gives a timestamp as a Date.
+ * `hasDates`: the driver gives a timestamp as a Date. `bigints`: how it gives a bigint, if that is known.
  */
-export function untypedValue(mapped: Mapped, needsList: boolean, hasDates: boolean): Value {
+export function untypedValue(mapped: Mapped, needsList: boolean, hasDates: boolean, bigints?: string): Value {
   const { column } = mapped
   const type = sql`pg_typeof(coalesce(${column}, null))`
   const json = sql`to_jsonb(${column})`
   // jsonb writes NaN and the infinities as text, which they are not. A driver gives a composite as text, and jsonb does not.
   const whole = sql`(case when ${type} in ('float4'::regtype, 'float8'::regtype) and jsonb_typeof(${json}) = 'string' then '{}'
-    when ${type} = 'int8'::regtype and ${json} not between to_jsonb(-${MAX_SAFE}) and to_jsonb(${MAX_SAFE}) then to_jsonb(${column}::text)
+    when ${type} = 'int8'::regtype and ${raw(String(bigints !== 'number'))} and ${json} not between to_jsonb(-${MAX_SAFE}) and to_jsonb(${MAX_SAFE}) then to_jsonb(${column}::text)
     when ${type}::oid >= 16384 and jsonb_typeof(${json}) = 'object' then to_jsonb(${failure(mapped, type)}::boolean)
     else ${json} end)`
   const seenAs = (types: readonly string[]) => jsonValue(onlyFor(mapped, types, whole), true)
   const { isNull, isSet } = jsonValue(json, true)
-  const value = seenAs(AS_IN_JSON)
+  const value = seenAs(bigints ? [...AS_IN_JSON, 'int8'] : AS_IN_JSON)
   const times = hasDates ? ['timestamptz', ...(runsInUtc() ? ['timestamp'] : [])] : []
   const zone = sql`case when ${type} = 'timestamp'::regtype then 'Z' else '' end`
   return {
