@@ -165,6 +165,24 @@ test.each([
   expect([await (await appOf(leaving(fields)))('/acme/page'), warnings()]).toEqual([status, []])
 })
 
+test("a client warns once of a subject's single role, unless it is among the roles", async () => {
+  const warnings = catchWarnings()
+  const [checking, viewing] = [clientOf(api.url), clientOf(api.url)]
+  for (const roles of [['guest'], [{ role: 'guest', everywhere: true }]])
+    await checking.check({ subject: { id: 'x', role: 'guest', roles }, permission: 'page:read' })
+  expect(warnings()).toEqual([])
+  const subject = { id: 'x', role: 'guest' }
+  for (const permission of ['page:read', 'page:edit']) await checking.check({ subject, permission })
+  await viewing.view({ subject })
+  expect(warnings()).toEqual(Array(2).fill(expect.stringMatching(/^GATEPOST_UNREAD_ROLES: subject\.role /)))
+})
+
+test("an app's own option is no misspelling of gate", () => {
+  const warnings = catchWarnings()
+  requireRole('admin', { gate: clientOf(api.url), name: 'admins' })
+  expect(warnings()).toEqual([expect.stringMatching(/^GATEPOST_IGNORED_OPTION: .*"name"/)])
+})
+
 test('the standalone forms of one client warn once between them, on the console where the runtime cannot', async () => {
   const logged = vi.spyOn(console, 'warn').mockImplementation(() => undefined)
   const emitted = vi.spyOn(process, 'emitWarning').mockImplementation(() => {

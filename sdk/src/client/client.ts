@@ -5,6 +5,7 @@ import type { AnyPolicy, Circumstances, Decision, Permission, RoleName } from '.
 import { asRequestError, Malformed } from '../values.js'
 import { invalid } from '../view/local-view.js'
 import type { View } from '../view/view.js'
+import { warnOnce } from '../warn-once.js'
 import { type Admin, adminOf } from './admin.js'
 import { CheckSource } from './checks.js'
 import { Connection } from './connection.js'
@@ -66,11 +67,13 @@ export function clientOver<P extends AnyPolicy>(options: ClientOptions, transpor
       if (error instanceof Malformed) return invalid(error.message)
       throw error
     }
+    warnOfSingleRole(request, connection)
     return unlessAborted(checks.ask(read), signal)
   }
 
   async function view(request: ViewRequest = {}, { signal = request.signal }: CallOptions = {}): Promise<View<P>> {
     signal?.throwIfAborted()
+    warnOfSingleRole(request, connection)
     return unlessAborted(views.get(readCircumstances(request), request), signal)
   }
 
@@ -92,6 +95,16 @@ export function clientOver<P extends AnyPolicy>(options: ClientOptions, transpor
       await connection.close()
     },
   }
+}
+
+/** An app may pass its own user as the subject. A `role` of theirs is not read, so a deny that aims at it would miss. */
+function warnOfSingleRole({ subject }: Circumstances, client: object): void {
+  if (typeof subject !== 'object' || subject === null || !('role' in subject)) return
+  const { role, roles } = subject as { role: unknown; roles?: unknown }
+  const isListed = (entry: unknown) => entry === role || (entry as { role?: unknown } | null)?.role === role
+  if (!role || typeof role === 'function' || [roles ?? []].flat().some(isListed)) return
+  const message = 'subject.role is not read, so no grant or deny of that role applies. Give { id, roles: [...] }.'
+  warnOnce(client, 'GATEPOST_UNREAD_ROLES', message)
 }
 
 /** Refuses what is malformed as the service would. */

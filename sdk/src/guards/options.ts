@@ -28,7 +28,8 @@ export function checkOptions(where: string, options: unknown, taken: readonly st
   for (const [name, value] of Object.entries(options)) {
     if (taken.includes(name) || value === undefined) continue
     const isNear = (known: string) => distance(name.toLowerCase(), known.toLowerCase()) <= 2
-    const meant = taken.find(isNear)
+    // A guard with no `gate` has thrown already, so `name` or `rate` is no misspelling of that.
+    const meant = taken.find((known) => known !== 'gate' && isNear(known))
     if (meant) throw new TypeError(`${where} takes no "${name}"; did you mean "${meant}"?`)
     if (DECIDING.some(isNear)) throw new TypeError(`${where} takes no "${name}", and would not enforce it`)
     warnOfOption('GATEPOST_IGNORED_OPTION', `${where} takes no "${name}", and ignores it.`)
