@@ -1,4 +1,4 @@
-import { beforeAll, describe, expect, test, vi } from 'vitest'
+import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { freePort } from '../../service/test/support/postgres.js'
 import { suiteService } from '../../service/test/support/service.js'
 import { BLOG } from './support/blog.js'
@@ -60,6 +60,22 @@ describe.each(Object.keys(FRAMEWORKS))('%s', (framework) => {
     )
     expect((await app.call(alice)).body).toEqual({ isAuthor: true, resource: POSTS[1] })
     expect([requests.length, resource.mock.calls.length]).toEqual([1, 1])
+  })
+
+  test.each([
+    ['a context', (state) => ({ getContext: () => ({ state }) }), 'context', 1],
+    ["a subject's properties", (state) => ({ getUser: () => ({ id: 'x', properties: { state } }) }), 'subject', 2],
+  ])('guards share a view of %s with an instance, until that changes', async (_, optionsOf, root, trips) => {
+    await api.put('/v1/denies/closed', { permission: 'comment:read', when: `!${root}.state.isOpen` })
+    onTestFinished(() => api.delete('/v1/denies/closed'))
+    const { gate, requests } = spiedClient(api.url)
+    const state = new Map([['isOpen', true]])
+    const reads = (guard) => guard.permission('comment:read')
+    const steady = await appWith((guard) => [reads(guard), reads(guard), reads(guard)], optionsOf(state), gate)
+    expect([await steady.statuses(alice), requests.length]).toEqual([[200], trips])
+    const closes = (guard) => guard.permission('comment:read', { resource: () => state.set('isOpen', false) })
+    const changing = await appWith((guard) => [closes(guard), reads(guard)], optionsOf(state), gate)
+    expect(await changing.statuses(alice)).toEqual([403])
   })
 
   test("only the user's id or sub, and roles, say who is asking", async () => {

@@ -285,6 +285,16 @@ test("a row's tenant and owner decide behind a wall", async () => {
   }
 })
 
+test.each(['sequelize', 'mongoose'])(
+  'the columns that spreading a row of %s leaves behind cannot be read',
+  async (name) => {
+    const { gate, requests } = spiedClient(api.url)
+    const truths = { 'has(x.status)': unknown, 'x.added': true, 'has(x.nothing)': false }
+    expect(await truthsOf(api, gate, 'resource', { ...rows[name], added: true }, Object.keys(truths))).toEqual(truths)
+    expect(JSON.stringify(requests.map(({ body }) => body))).not.toMatch(INTERNALS)
+  },
+)
+
 test('a bare ObjectId is its hex text', async () => {
   const { gate } = spiedClient(api.url)
   const id = rows.mongoose._id

@@ -168,9 +168,8 @@ test("a view's JSON holds only the paths of its context that rules read, and its
   const views = await Promise.all([true, true, false].map((on) => gate.view({ context: contextOf(on) })))
   expect(JSON.stringify(views)).not.toContain('kept')
   expect(views.map(({ cacheKey }) => cacheKey === views[0].cacheKey)).toEqual([true, true, false])
-  // Guards share a view between equal circumstances, and hand those to the client again.
+  // Guards hand the circumstances that they have read to the client again.
   const [on, off] = [true, false].map((value) => readCircumstances({ context: contextOf(value) }))
-  expect(JSON.stringify(on)).not.toBe(JSON.stringify(off))
   expect([(await gate.view(on)).can('a:b'), (await gate.view(off)).can('a:b')]).toEqual([true, false])
 })
 
@@ -183,3 +182,35 @@ test('a write keeps a Map, a Set and a Decimal, and refuses a promise', async ()
     '"meta" is a promise',
   )
 })
+
+test("a view's JSON is of a version that older readers refuse, if rules read what it withholds", async () => {
+  const gate = createTestClient({
+    denies: { held: { permission: '*', when: 'has(context.meta.hold) || subject.meta.team == resource.team' } },
+  })
+  const meta = new Map([['hold', true]])
+  const asked = [{ context: { meta } }, { subject: { id: 1, properties: { meta } } }, { context: { unread: meta } }]
+  const views = await Promise.all(asked.map((circumstances) => gate.view(circumstances)))
+  expect(views.map((view) => view.toJSON().version)).toEqual([2, 2, 1])
+})
+
+test.each(['resource', 'subject'])(
+  'secrets in the plain data of a %s go only to a rule that reads them',
+  async (root) => {
+    const row = {
+      passwordHash: 'kept',
+      author: { team: 'red', api_key: 'kept' },
+      settings: { host: 'db', password: 'kept' },
+      links: ['postgres://app:kept@db/app'],
+      shareToken: 'abc',
+      tokenType: 'bearer',
+    }
+    const truths = { 'x.author.team == "red"': true, 'x.shareToken == "abc"': true, 'has(x.settings.port)': false }
+    const { gate, requests } = spiedClient(api.url)
+    expect(await truthsOf(api, gate, root, row, Object.keys(truths))).toEqual(truths)
+    expect(JSON.stringify(requests)).not.toContain('kept')
+    expect(JSON.stringify(requests)).toContain('"tokenType":"bearer"')
+    const older = spiedClient(api.url, {}, asOlderInstance).gate
+    const { settings: _, links: __, ...unconnected } = row
+    expect(await truthsOf(api, older, root, unconnected, Object.keys(truths))).toEqual(truths)
+  },
+)

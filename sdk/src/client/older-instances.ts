@@ -34,7 +34,7 @@ function tooOld(name: string): Malformed {
 export function plainSubjectOf(subject: SentCircumstances['subject']): SentCircumstances['subject'] {
   if (!subject?.properties?.isPartial) return subject
   const copy = { ...copyOfRow(subject.properties.source), ...subject.properties.properties }
-  const properties = Excerpt.of(copy, 'subject.properties')
+  const properties = Excerpt.whole(copy)
   const key = Object.keys(subject.properties.withheld ?? {}).find(
     (name) => properties.withholds(name) || isConnection(copy[name]),
   )
@@ -60,7 +60,7 @@ export function plainExcerptsOf(
     if (!excerpt?.isPartial) return excerpt
     const filled: Record<string, unknown> = Object.create(null)
     for (const reading of readings) if (reading.variable.root === root) fill(filled, excerpt, reading)
-    return Excerpt.of({ ...excerpt.properties, ...filled }, root)
+    return Excerpt.whole({ ...excerpt.properties, ...filled })
   }
   return {
     resource: plain('resource', check.resource),

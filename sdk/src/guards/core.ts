@@ -51,6 +51,11 @@ export const FAILURE_TEXTS = {
   503: 'Authorization is unavailable.',
 } as const
 
+export interface TakenView {
+  readonly asked: SentCircumstances
+  readonly view: Promise<LocalView>
+}
+
 type Defaults<Source> = Pick<SourceOptions<Source>, 'getTenant' | 'getContext'>
 
 const BARE_ROLES =
@@ -91,6 +96,16 @@ export class GuardCore<Source> {
     )
     const subject = asked.subject && { ...asked.subject, roles }
     return this.gate.view({ ...asked, subject, ...freshness }) as Promise<LocalView>
+  }
+
+  /** The view that an earlier guard took with the same `JSON.stringify(asked)`, unless a withheld value has changed since. */
+  async sharedView(asked: SentCircumstances, earlier: TakenView): Promise<LocalView> {
+    const view = await earlier.view
+    const pairs = [
+      [asked.subject?.properties, earlier.asked.subject?.properties],
+      [asked.context, earlier.asked.context],
+    ]
+    return pairs.every(([own, other]) => !own || !other || own.readsAs(other)) ? view : this.fetchView(asked)
   }
 
   async #userOf(source: Source): Promise<{ found?: Found; subject?: Id | Subject }> {

@@ -2,7 +2,7 @@ import type { Client } from '../client/client.js'
 import type { Action, AnyPolicy, Decision, Pattern, Permission, ResourceType, RoleName } from '../types.js'
 import type { LocalView } from '../view/local-view.js'
 import type { View } from '../view/view.js'
-import { type Awaitable, FAILURE_TEXTS, type Failure, GuardCore, type SourceOptions } from './core.js'
+import { type Awaitable, FAILURE_TEXTS, type Failure, GuardCore, type SourceOptions, type TakenView } from './core.js'
 import { checkOptions, loaderIn } from './options.js'
 import {
   assertPattern,
@@ -72,7 +72,7 @@ export interface Guarded {
 export type Step<Request> = (request: Request) => Promise<Failure | undefined>
 
 const described = new WeakMap<object, { requirement: Requirement; loads: boolean; core: object }>()
-const viewsByGate = new WeakMap<Client, WeakMap<object, Map<string, Promise<LocalView>>>>()
+const viewsByGate = new WeakMap<Client, WeakMap<object, Map<string, TakenView>>>()
 const trails = new WeakMap<object, Trail>()
 
 export function requirementOf(hook: unknown): Requirement | undefined {
@@ -85,16 +85,18 @@ export function httpGuard<P extends AnyPolicy, Hook extends object, Request exte
   toHook: (step: Step<Request>) => Hook,
 ): HttpGuard<P, Hook, Request> {
   const core = new GuardCore(gate, options)
-  const views = viewsByGate.get(gate) ?? new WeakMap<object, Map<string, Promise<LocalView>>>()
+  const views = viewsByGate.get(gate) ?? new WeakMap<object, Map<string, TakenView>>()
   viewsByGate.set(gate, views)
 
   async function view(request: Request): Promise<LocalView> {
     const asked = await core.circumstancesOf(request)
     const key = JSON.stringify(asked)
-    const taken = views.get(request) ?? new Map<string, Promise<LocalView>>()
-    const shared = taken.get(key) ?? core.fetchView(asked)
-    views.set(request, taken.set(key, shared))
-    return shared
+    const taken = views.get(request) ?? new Map<string, TakenView>()
+    const earlier = taken.get(key)
+    if (earlier) return core.sharedView(asked, earlier)
+    const first = core.fetchView(asked)
+    views.set(request, taken.set(key, { asked, view: first }))
+    return first
   }
 
   function guard<Row extends object>(requirement: Requirement, rowOptions?: RowOptions<Request, Row>) {

@@ -7,14 +7,14 @@ import { modelOf } from './models.js'
 import { readField } from './paths.js'
 import { MOST_VALUES, NOT_PLAIN, plainOf } from './plain.js'
 import { isPlain, OPAQUE } from './scalars.js'
-import { looksSecret } from './secrets.js'
+import { holdsSecret, looksSecret } from './secrets.js'
 
 /** The same in the SDK's two builds, since a guard of one may hand an excerpt to a client of the other. */
 const BRAND = Symbol.for('gatepost.excerpt')
 /** Longer text of an instance is seldom what a rule reads. */
 const LONGEST_TEXT = 512
-
-let excerpts = 0
+/** These are whole rows, as a rule. A context or an action is put together for the check. */
+const FROM_A_DATABASE = ['resource', 'subject.properties']
 
 /**
  * What leaves the process of a row, a context or a subject's properties. Its plain data is taken at once. Of any other
@@ -25,21 +25,27 @@ export class Excerpt {
   readonly source: object
   /** For each withheld field, the values that have been added, by their dotted path within it. */
   readonly #unfolded = new Map<string, Map<string, unknown>>()
-  readonly #serial = ++excerpts
+  /** The paths that have been unfolded, in order. */
+  readonly paths: (readonly string[])[] = []
 
   static of(source: object, name: string): Excerpt {
     assertRow(source, name)
-    return BRAND in source ? (source as Excerpt) : new Excerpt(source)
+    return BRAND in source ? (source as Excerpt) : new Excerpt(source, FROM_A_DATABASE.includes(name))
   }
 
-  private constructor(source: object) {
+  /** For plain data that has to be sent whole. */
+  static whole(source: object): Excerpt {
+    return new Excerpt(source, false)
+  }
+
+  private constructor(source: object, keepsSecrets: boolean) {
     const budget = { left: MOST_VALUES }
     const plain = (key: string) => plainOf(fieldOf(source, key), budget, [source])
     const take = isPlain(source) ? plain : cautious(source, plain)
     const entries = []
     for (const key of fieldNamesOf(source)) {
       const value = take(key)
-      if (value === NOT_PLAIN) this.#unfolded.set(key, new Map())
+      if (value === NOT_PLAIN || (keepsSecrets && holdsSecret(key, value))) this.#unfolded.set(key, new Map())
       else if (value !== undefined) entries.push([key, value])
     }
     this.properties = Object.fromEntries(entries)
@@ -71,6 +77,7 @@ export class Excerpt {
     const values = this.#unfolded.get(key)
     const dotted = inner.join('.')
     if (!values || values.has(dotted)) return false
+    this.paths.push([key, ...inner])
     const value = readField(this.source, key, inner)
     // A field that turns out to be absent is not sent at all, so that a stored property can stand in for it.
     if (value === undefined && readField(this.source, key) === undefined) this.#unfolded.delete(key)
@@ -88,9 +95,15 @@ export class Excerpt {
     for (const read of variables) if (read.root === root) this.unfold(read.path)
   }
 
-  /** A key for sharing views, and never sent. Two excerpts that withhold anything may differ in it. */
+  /** For an excerpt that began with the same `toJSON`: whether this one has the same values at the paths unfolded there. */
+  readsAs(earlier: Excerpt): boolean {
+    for (const path of earlier.paths) this.unfold(path)
+    return JSON.stringify(this.withheld) === JSON.stringify(earlier.withheld)
+  }
+
+  /** A key for sharing views, and never sent. What is withheld is in it only by name: see `readsAs`. */
   toJSON(): unknown {
-    return this.isPartial ? this.#serial : this.properties
+    return [this.properties, [...this.#unfolded.keys()]]
   }
 }
 

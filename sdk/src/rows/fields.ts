@@ -2,7 +2,7 @@ import type { Memo } from '../../../engine/conditions/facts.js'
 import { UNREADABLE } from '../../../engine/conditions/withheld.js'
 import type { Properties } from '../../../engine/json.js'
 import { isStorable } from '../../../engine/text.js'
-import { isLazyLoader, isLazyStore, mayBeInternal, modelOf } from './models.js'
+import { isLazyLoader, isLazyStore, mayBeInternal, modelOf, remainsIn } from './models.js'
 import { isPlain } from './scalars.js'
 
 // Which fields an app's object has: its own properties and those of its class, less what an ORM keeps there.
@@ -28,7 +28,7 @@ export function fieldOf(source: object, key: string): unknown {
       const value = (source as Properties)[key]
       if (value !== undefined) return value
     }
-    if (isPlain(source)) return isLazyStore(source, key) ? undefined : propertyOf(source, key)
+    if (isPlain(source)) return plainFieldOf(source, key)
     if (isKeyed(source) && source.has(key)) return source.get(key)
     const model = modelOf(source)
     if (!model) return isLazyStore(source, key) ? undefined : propertyOf(source, key)
@@ -58,6 +58,14 @@ export function quickFieldOf(row: object, key: string, memo: Memo): unknown {
   return value
 }
 
+/** A column that spreading left behind is not absent, and only the ORM's accessor knows its value. */
+function plainFieldOf(source: object, key: string): unknown {
+  const remains = remainsIn(source as Properties)
+  if (isLazyStore(source, key) || remains?.isInternal(key)) return undefined
+  const value = propertyOf(source, key)
+  return value === undefined && key !== 'id' && remains && Object.hasOwn(remains.columns, key) ? UNREADABLE : value
+}
+
 function propertyOf(source: object, key: string): unknown {
   const holder = key in source ? holdersOf(source).find((one) => Object.hasOwn(one, key)) : undefined
   if (!holder) return undefined
@@ -78,8 +86,12 @@ function holdersOf(source: object): object[] {
 
 /** Every key for which `fieldOf` may give something. No getter is called. */
 export function fieldNamesOf(source: object): string[] {
-  if (isPlain(source))
-    return Object.getOwnPropertyNames(source).filter((key) => isStorable(key) && !isLazyStore(source, key))
+  if (isPlain(source)) {
+    const own = Object.getOwnPropertyNames(source)
+    const remains = remainsIn(source as Properties)
+    const all = remains ? [...new Set([...own, ...Object.keys(remains.columns)])] : own
+    return all.filter((key) => isStorable(key) && !isLazyStore(source, key) && !remains?.isInternal(key))
+  }
   const model = modelOf(source)
   const names = new Set(model && [...model.columns(), ...model.declared()])
   if (isKeyed(source)) for (const key of source.keys()) if (typeof key === 'string') names.add(key)

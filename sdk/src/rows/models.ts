@@ -1,5 +1,6 @@
 import { Decimal } from '../../../engine/conditions/decimal.js'
 import { UNREADABLE } from '../../../engine/conditions/withheld.js'
+import { isObject } from '../../../engine/json.js'
 import { numberIn } from './scalars.js'
 
 // What the ORMs that keep state in their rows know about them. Each is told by its shape, and none is imported.
@@ -21,6 +22,20 @@ export function modelOf(instance: object): Model | undefined {
   if ('dataValues' in instance && 'rawAttributes' in instance) return sequelizeModel(instance as SequelizeRow)
   if ('$isMongooseDocumentPrototype' in instance) return mongooseModel(instance as unknown as MongooseDocument)
   return '__meta' in instance && '__helper' in instance ? mikroModel(instance as MikroEntity) : undefined
+}
+
+/** What `{ ...row }` leaves of a row of Sequelize or Mongoose: the ORM's state, with the columns still within it. */
+export interface Remains {
+  readonly columns: object
+  isInternal(key: string): boolean
+}
+
+export function remainsIn(plain: Readonly<Record<string, unknown>>): Remains | undefined {
+  if ('_previousDataValues' in plain && isObject(plain.dataValues))
+    return { columns: plain.dataValues, isInternal: (key) => SEQUELIZE_INTERNALS.has(key) }
+  if ('$__' in plain && isObject(plain._doc))
+    return { columns: plain._doc, isInternal: (key) => key === '_doc' || key.startsWith('$') }
+  return undefined
 }
 
 interface SequelizeRow {

@@ -1,5 +1,5 @@
 import { isObservable, observable, observableToAsyncIterable } from '@trpc/server/observable'
-import type { GuardCore } from '../guards/core.js'
+import type { GuardCore, TakenView } from '../guards/core.js'
 import { catching, guardStream, isAsyncIterable } from '../guards/streams.js'
 import { Trail } from '../guards/trail.js'
 import type { LocalView } from '../view/local-view.js'
@@ -35,11 +35,10 @@ export function carrying(trail: Trail, { path }: Pick<Call, 'path'>): object {
   return trail.isEmpty ? {} : { [TRAIL]: { path, trail } }
 }
 
-interface Taken {
+interface Taken extends TakenView {
   readonly gate: object
   readonly key: string
   readonly at: number
-  readonly view: Promise<LocalView>
   /** The places in the batch of the calls that have used it, and how many of those are still running. */
   readonly places: Set<number>
   running: number
@@ -81,7 +80,7 @@ export class ViewLease {
       taken.running > 0 &&
       (taken.revision ?? gate.revision) >= gate.revision &&
       performance.now() - taken.at < LONGEST_SHARE_MS
-    if (fits(this.#taken)) return this.#taken.view
+    if (fits(this.#taken)) return core.sharedView(asked, this.#taken)
     const { req, [TAKEN]: inherited } = this.#ctx
     const request = typeof req === 'object' && req !== null ? req : this.#ctx
     const neighbours = takenByRequest.get(request)
@@ -90,7 +89,7 @@ export class ViewLease {
       // Calls whose contexts were copied on the way here cannot be told to be of one batch. If they arrive within this
       // turn, the client still joins their requests.
       const view = endOfTurn().then(() => core.fetchView(asked))
-      taken = { gate, key, at: performance.now(), view, places: new Set(), running: 0 }
+      taken = { gate, key, asked, at: performance.now(), view, places: new Set(), running: 0 }
       takenByRequest.set(request, taken)
     }
     this.release()
@@ -99,7 +98,7 @@ export class ViewLease {
     this.#taken = taken
     const view = await taken.view
     taken.revision = view.revision
-    return view
+    return taken.asked === asked ? view : core.sharedView(asked, taken)
   }
 
   release(): void {

@@ -1,13 +1,15 @@
 import { compile } from '../../../engine/conditions/compile.js'
 import type { Facts } from '../../../engine/conditions/facts.js'
 import { isId, type Truth, variablesOf } from '../../../engine/conditions/tree.js'
-import { factsOf } from '../../../engine/decisions/actor.js'
+import { isWithheld } from '../../../engine/conditions/withheld.js'
+import { type Actor, factsOf } from '../../../engine/decisions/actor.js'
 import { type CheckResult, judge, PLAIN_RESULTS } from '../../../engine/decisions/check.js'
 import { decide, type Notes } from '../../../engine/decisions/decide.js'
 import { outrightDenies } from '../../../engine/decisions/effective.js'
 import { nameRule } from '../../../engine/decisions/explain.js'
+import { bansElsewhere, wallOf } from '../../../engine/decisions/walls.js'
 import { type Filter, filterOf, residualOf } from '../../../engine/filters/filter.js'
-import type { Properties } from '../../../engine/json.js'
+import { isObject, type Properties } from '../../../engine/json.js'
 import { limits } from '../../../engine/limits.js'
 import { isPermission } from '../../../engine/permission.js'
 import { propertiesRead } from '../../../engine/views/build.js'
@@ -193,7 +195,12 @@ export class LocalView implements View {
 
   toJSON(): ViewData {
     const { version, rules } = this.#compiled.data
-    return { version, revision: this.revision, issuedAt: this.#compiled.now(), context: this.#contextRead(), rules }
+    const context = this.#contextRead()
+    // A reader of version 1 would take what is withheld for an empty object, of which `has()` is false.
+    const withholds = [context, rules.subject?.properties ?? {}]
+      .flatMap(Object.values)
+      .some((value) => isObject(value) && isWithheld(value))
+    return { version: withholds ? 2 : version, revision: this.revision, issuedAt: this.#compiled.now(), context, rules }
   }
 
   #contextRead(): Properties {
