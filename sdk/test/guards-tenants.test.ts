@@ -53,6 +53,8 @@ const COMMON = {
   'any of a role and a permission': (g, type) => g.any(g.role('admin'), `${type}:update`, ROW),
   'all of a role and a permission': (g, type) => g.all(g.role('admin'), `${type}:read`, ROW),
   'nested any and all': (g, type) => g.any(g.all(g.role('manager', 'admin'), `${type}:read`), `${type}:delete`, ROW),
+  'a permission of a type with no tenant': (g, type) => g.any('audit:read', `${type}:update`, ROW),
+  'some of a type with no tenant': (g, type) => g.all(g.some('audit:read'), `${type}:read`, ROW),
   'some beside a row': (g, type) => g.all(g.some(`${type}:update`), `${type}:read`, ROW),
   'a role, and then a row': (g, type) => [g.role('admin'), g.permission(`${type}:read`, ROW)],
   'a row, and then a role': (g, type) => [g.permission(`${type}:read`, ROW), g.role('admin')],
@@ -101,6 +103,10 @@ const GRAPHQL = {
   'a permission on an object': (run, type) =>
     onObject(type, `@requirePermission(permission: "${type}:update")`, '', run),
   'a role on an object': (run, type) => onObject(type.toUpperCase(), ADMIN, '', run),
+  "another type's permission on a field": (run, type) =>
+    onObject(type, '', '@requirePermission(permission: "audit:read")', run),
+  'anyRow on a field': (run, type) =>
+    onObject(type, '', `@requirePermission(permission: "${type}:update", anyRow: true)`, run),
   'a role on a field': (run, type) => onObject('Thing', `@resource(type: "${type}")`, ADMIN, run),
   'a role on an interface': (run, type) =>
     onObject('Thing', `implements ${type}`, '', run, `interface ${type} ${ADMIN} { secret: Int }`),
@@ -230,6 +236,16 @@ describe.each(Object.entries(FRAMEWORKS))('a role beside a row, in %s', (_, star
     expect(found).toEqual([200, 403, 200])
   })
 
+  test("a tenant's own record names its tenant by its id", async () => {
+    const forms = [(g) => g.any(g.role('admin'), 'org:update', ROW), (g) => g.any('audit:read', 'org:update', ROW)]
+    for (const form of forms) {
+      const statuses = await appOf(start, form)
+      expect(await statuses([STORED, STAFF], { row: { id: 'acme' } })).toEqual([200, 200])
+      expect(await statuses([STORED, STAFF, { id: 'banned' }], { row: { id: 'globex' } })).toEqual([403, 200, 403])
+      expect(await statuses([STORED], { row: { id: ['acme'] } })).toEqual([403])
+    }
+  })
+
   test('a type that declares no tenant has none, whatever its rows hold', async () => {
     const statuses = await appOf(start, (g) => g.any(g.role('admin'), 'page:edit', ROW))
     expect(await statuses([STORED], { row: GLOBEX_ROW })).toEqual([200])
@@ -278,6 +294,33 @@ describe('GraphQL', () => {
     const found = []
     for (const row of [ACME_ROW, GLOBEX_ROW, { id: {} }, 'text']) found.push(...(await statuses([STORED], { row })))
     expect(found).toEqual([200, 403, 200, 200])
+  })
+
+  test("a permission with no row reaches another tenant's object only if no role of this tenant is needed", async () => {
+    const onOrg = (directive) => appOf(onGraphql, (run) => onObject('Org', '', `@requirePermission(${directive})`, run))
+    for (const anyRow of [true, false]) {
+      const [audit, read] = await Promise.all(
+        ['audit:read', 'post:read'].map((permission) => onOrg(`permission: "${permission}", anyRow: ${anyRow}`)),
+      )
+      expect(await audit([STORED, STAFF], { row: { id: 'acme' } })).toEqual([200, 200])
+      expect(await audit([STORED, STAFF], { row: { id: 'globex' } })).toEqual([403, 200])
+      expect(await read([STORED], { row: { id: 'globex' } })).toEqual([200])
+    }
+  })
+
+  test("an object of no known type is taken for a row of the permission's type, and of no other", async () => {
+    const article = await appOf(onGraphql, (run) =>
+      onObject('Article', '@requirePermission(permission: "post:update")', '', run),
+    )
+    await expectAnswers(article, ON_POSTS)
+    const form = (run) => onObject('Member', '', '@requirePermission(permission: "audit:read")', run)
+    expect(await (await appOf(onGraphql, form))([STORED], { row: GLOBEX_ROW })).toEqual([200])
+  })
+
+  test("a role on a tenant's own record holds only in that tenant", async () => {
+    const statuses = await appOf(onGraphql, (run) => onObject('Org', ADMIN, '', run))
+    expect(await statuses([STORED, SENT], { row: { id: 'acme' } })).toEqual([200, 200])
+    expect(await statuses([STORED, SENT, STAFF], { row: { id: 'globex' } })).toEqual([403, 403, 200])
   })
 
   test("with tenantArg, the user's roles hold in their own tenant, whichever the context has", async () => {

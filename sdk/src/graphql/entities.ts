@@ -21,8 +21,8 @@ interface EntityPlan {
   readonly required: readonly SelectionSetNode[]
   /** Some guard judges its rows, so it matters where their fields come from. */
   readonly judgesRows: boolean
-  /** What its roles take it for. They judge it as a row only if the policy gives such rows a tenant. */
-  readonly besideRoles: readonly RowType[]
+  /** What the guards that stand beside it take it for. They judge it as a row only if the policy gives such rows a tenant. */
+  readonly besideTypes: readonly RowType[]
 }
 
 const NOT_FOUND: Failure = { status: 404 }
@@ -62,7 +62,7 @@ export function guardEntities(
         (hurdle, scope) => hurdle.failureIn(scope, undefined),
       )
       if (early) return refusalError(early, context, info)
-      const judgesRows = plan.judgesRows || plan.besideRoles.some((type) => execution?.view.hasTenants(type))
+      const judgesRows = plan.judgesRows || plan.besideTypes.some((type) => execution?.view.hasTenants(type))
       const keySet = plan.keys.find((key) =>
         key.selections.every((part) => part.kind !== Kind.FIELD || part.name.value in sent),
       )
@@ -141,7 +141,7 @@ function plansOf(entities: readonly TypeGuards[], isClosed: (name: string) => bo
           Object.values(type.getFields()).flatMap((field) => fieldSetsOf(field, 'requires')),
         ),
         judgesRows: kinds.some(judgesRows),
-        besideRoles: kinds.flatMap(({ byField }) =>
+        besideTypes: kinds.flatMap(({ byField }) =>
           [...new Set([...byField.values()].flat())].flatMap(({ besideParent }) => besideParent ?? []),
         ),
       })

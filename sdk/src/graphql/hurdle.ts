@@ -1,5 +1,5 @@
 import { typeOf } from '../../../engine/permission.js'
-import { type Failure, outcomeOf } from '../guards/core.js'
+import { type Failure, outcomeOf, refusedBy } from '../guards/core.js'
 import { invalid } from '../view/local-view.js'
 import type { RowType, TypedRow } from '../view/tenancies.js'
 import { type CompositeType, rowTypeIn } from './declarations.js'
@@ -11,15 +11,19 @@ export class Hurdle {
   readonly demand: Demand
   /** The permission, if the parent object is its row. */
   readonly onParent: string | undefined
-  /** For a role that stands beside the parent object: what that is a row of. */
+  /** If the parent object is not its row, but it stands beside that: what that is a row of. */
   readonly besideParent: RowType | undefined
 
   constructor(demand: Demand, type: CompositeType, isRoot: boolean) {
-    const { permission, role, rowsOf } = demand
+    const { permission, role, rowsOf, tenantOf } = demand
     const parentType = isRoot || rowsOf ? undefined : rowTypeIn(type)
     this.demand = demand
     this.onParent = permission && parentType?.matches(typeOf(permission)) ? permission : undefined
-    this.besideParent = role === undefined ? undefined : parentType
+    // A permission that is told its tenant is about that tenant, and not the parent's.
+    const isBeside = role !== undefined || (!this.onParent && !tenantOf)
+    // A type that is not named for its resource is likely to be a row of the permission's type, and of no other.
+    const guesses = role === undefined ? (permission ? [typeOf(permission)] : []) : undefined
+    this.besideParent = parentType && isBeside ? { ...parentType, guesses } : undefined
   }
 
   get readsArguments(): boolean {
@@ -32,11 +36,15 @@ export class Hurdle {
     return this.failureOn(scope, execution.rowAt(path, parent), parent)
   }
 
-  /** `row` is what decides for the parent. Where a caller sent the parent's fields, they can only count against a role. */
+  /** `row` is what decides for the parent. Where a caller sent the parent's fields, they can only count against what stands beside it. */
   failureOn(scope: Scope, row: object, parent: object): Failure | undefined {
     const type = this.besideParent
     if (!type) return this.failureIn(scope, row)
-    const { requirement, role } = this.demand as Demand & { role: string }
+    const { requirement, role } = this.demand
+    if (role === undefined) {
+      const failure = this.failureIn(scope, undefined) ?? this.#failureAbroad(scope, { row, type })
+      return failure ?? (row === parent ? undefined : this.#failureAbroad(scope, { row: parent, type }))
+    }
     const holds = scope.meets(requirement) && scope.keepsRoleOn(role, row, type)
     if (holds && (row === parent || scope.keepsRoleOn(role, parent, type))) return undefined
     return this.#refusal(scope, undefined, [
@@ -55,6 +63,18 @@ export class Hurdle {
     const { requirement, permission } = this.demand
     if (row !== undefined && permission ? scope.allows(permission, row) : scope.meets(requirement)) return undefined
     return this.#refusal(scope, row)
+  }
+
+  /** For a permission that is allowed with no row, or on some. */
+  #failureAbroad({ views }: Scope, parent: TypedRow): Failure | undefined {
+    const { requirement, permission } = this.demand
+    for (const view of views) {
+      for (const asked of requirement.permissions) {
+        const refusal = view.refusalAbroad({ permission: asked, isOfSome: permission === undefined }, parent)
+        if (refusal) return refusedBy(view, refusal, requirement)
+      }
+    }
+    return undefined
   }
 
   #refusal(scope: Scope, row: object | undefined, beside?: readonly TypedRow[]): Failure {

@@ -183,7 +183,10 @@ export function outcomeOf(
 ): Outcome {
   const beside = requirement.roles.length > 0 ? [...rowsIn(row, requirement.types), ...rowsBeside(view, others)] : []
   const decision = requirement.judge(view, row, beside)
-  if (decision.allowed) return { status: 200, decision, view, row }
+  return decision.allowed ? { status: 200, decision, view, row } : refusedBy(view, decision, requirement)
+}
+
+export function refusedBy(view: LocalView, decision: Decision, { text }: Requirement): Failure {
   const status = view.subject ? 403 : 401
-  return { status, refusal: { ...decision, status, required: requirement.text } }
+  return { status, refusal: { ...decision, status, required: text } }
 }

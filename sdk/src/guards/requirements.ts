@@ -2,7 +2,7 @@ import { isPattern, typeOf } from '../../../engine/permission.js'
 import { assertNotEmpty } from '../errors.js'
 import type { Decision } from '../types.js'
 import { isAskable, type LocalView } from '../view/local-view.js'
-import { rowTypeOf, type TypedRow } from '../view/tenancies.js'
+import { type RowType, rowTypeOf, type TypedRow } from '../view/tenancies.js'
 
 /** A row that a guard has loaded. */
 export interface LoadedRow extends TypedRow {
@@ -18,8 +18,11 @@ export interface Requirement {
   readonly roles: readonly string[]
   /** The resource types that it takes its row for. */
   readonly types: readonly string[]
-  /** Permissions are checked on `row`. Roles must hold beside each of `beside`. */
-  judge(view: LocalView, row: object | undefined, beside?: readonly TypedRow[]): Decision
+  /**
+   * Permissions are checked on `row`. Roles must hold beside each of `beside`. `whole` is what the row is taken for by
+   * the requirement that this one is part of.
+   */
+  judge(view: LocalView, row: object | undefined, beside?: readonly TypedRow[], whole?: RowType): Decision
 }
 
 /** The rows in what a loader gave. */
@@ -45,25 +48,35 @@ export function assertPattern(pattern: unknown): void {
 
 export function needsPermission(permission: string): Requirement {
   assertPermission(permission)
+  const types = [typeOf(permission)]
+  const own = rowTypeOf(types)
   return {
     text: permission,
     permissions: [permission],
     roles: [],
-    types: [typeOf(permission)],
-    judge: (view, row) => view.check(permission, row),
+    types,
+    judge(view, row, _, whole) {
+      const decision = view.check(permission, row)
+      // Its own check knows of no tenant on the row, so it would pass by a role of this tenant on any other's.
+      if (!decision.allowed || !row || !whole || view.hasTenants(own)) return decision
+      return view.refusalAbroad({ permission, row }, { row, type: whole }) ?? decision
+    },
   }
 }
 
 /** What could pass in this tenant says nothing of another tenant's row, so such a row must itself pass. */
 export function needsSomeRow(permission: string): Requirement {
   const plain = needsPermission(permission)
+  const own = rowTypeOf(plain.types)
   return {
     ...plain,
     text: `${permission} on some row`,
-    judge: (view, row) =>
-      rowsIn(row, plain.types).some((one) => view.isElsewhere(one))
-        ? view.check(permission, row)
-        : view.checkSome(permission),
+    judge(view, row, beside, whole = own) {
+      const type = view.hasTenants(own) ? own : whole
+      return rowsIn(row, plain.types).some((one) => view.isElsewhere({ row: one.row, type }))
+        ? plain.judge(view, row, beside, whole)
+        : view.checkSome(permission)
+    },
   }
 }
 
@@ -102,14 +115,16 @@ export function combine(how: 'any' | 'all', parts: readonly Requirement[]): Requ
   assertNotEmpty(parts, how === 'any' ? 'A guard for any of several' : 'A guard for all of several')
   const [first, ...rest] = parts as [Requirement, ...Requirement[]]
   if (rest.length === 0) return first
+  const types = parts.flatMap((part) => part.types)
+  const own = rowTypeOf(types)
   return {
     text: `(${parts.map(({ text }) => text).join(how === 'any' ? ' or ' : ' and ')})`,
     permissions: parts.flatMap(({ permissions }) => permissions),
     roles: parts.flatMap(({ roles }) => roles),
-    types: parts.flatMap(({ types }) => types),
-    judge(view, row, beside) {
-      let decision = first.judge(view, row, beside)
-      for (const part of rest) if (decision.allowed !== (how === 'any')) decision = part.judge(view, row, beside)
+    types,
+    judge(view, row, beside, whole = own) {
+      let decision = first.judge(view, row, beside, whole)
+      for (const part of rest) if (decision.allowed !== (how === 'any')) decision = part.judge(view, row, beside, whole)
       return decision
     },
   }

@@ -19,7 +19,16 @@ import { assertNotEmpty, refusalOf } from '../errors.js'
 import type { Decision } from '../types.js'
 import { assertRow, assertRowWithId, idOf, Malformed, readField, rowIdOf } from '../values.js'
 import type { CompiledView } from './rules.js'
-import { addsNothing, bearsOn, type RowType, type Tenancy, type TypedRow, tenanciesOf } from './tenancies.js'
+import {
+  addsNothing,
+  bearsOn,
+  isAbroad,
+  type RowType,
+  type Tenancy,
+  type TypedRow,
+  tenanciesOf,
+  withoutTenantRoles,
+} from './tenancies.js'
 import type { View } from './view.js'
 
 export type DecisionListener = (decision: LocalDecision) => void
@@ -29,6 +38,13 @@ interface Shortcut {
   readonly withoutRow: boolean
   readonly readsId: boolean
   readonly withRow: boolean | ((facts: Facts) => Truth)
+}
+
+/** A permission on a row, on none, or with `some` on any that could pass. */
+export interface Asking {
+  readonly permission: string
+  readonly row?: object | undefined
+  readonly isOfSome?: boolean
 }
 
 const MOST_SHORTCUTS = 2000
@@ -47,6 +63,7 @@ export class LocalView implements View {
   #shortcutsEnd = Number.POSITIVE_INFINITY
   #checks = 0
   #tenancies: WeakMap<RowType, readonly Tenancy[]> | undefined
+  #withoutTenantRoles: Actor | undefined
 
   /** A cached view may be known to hold at a later `revision` than the one that it was fetched at. */
   constructor(
@@ -110,6 +127,34 @@ export class LocalView implements View {
     return this.#refusalOn(role, row, type) === undefined
   }
 
+  /**
+   * For the guards: the refusal of a permission that is allowed here, but that gives access to another tenant's row, which
+   * its own check did not take for one. It must hold without this tenant's roles, and past that tenant's bans and walls.
+   */
+  refusalAbroad({ permission, row, isOfSome }: Asking, beside: TypedRow): Decision | undefined {
+    const tenancies = this.#tenanciesOf(beside.type)
+    if (tenancies.length === 0) return undefined
+    const facts = this.#factsBeside(beside.row, tenancies)
+    for (const tenancy of tenancies) {
+      if (!isAbroad(tenancy, facts)) continue
+      this.#withoutTenantRoles ??= withoutTenantRoles(this.#compiled.actor)
+      const { type } = tenancy.rules
+      const home = this.#withoutTenantRoles
+      const actor = { ...home, bans: [...home.bans, ...bansElsewhere(home, type, facts)] }
+      const rules = actor.index.rules.forPermission(permission)
+      const wall = wallOf(actor, type)
+      const notes: Notes = { rule: wall && { kind: 'wall', name: wall.name }, doubts: undefined }
+      let result = PLAIN_RESULTS.denied
+      if (!wall && !isOfSome) result = judge(actor, undefined, rules, this.#factsOf(row), false, notes)
+      else if (!wall)
+        result = PLAIN_RESULTS[residualOf(actor, rules, this.#factsOf(undefined)) ? 'granted' : 'no_grant']
+      if (result.allowed) continue
+      this.#report(permission, undefined, undefined, result, notes)
+      return { ...result, revision: this.revision }
+    }
+    return undefined
+  }
+
   /** For the guards: whether a row of this type could be another tenant's. */
   hasTenants(type: RowType): boolean {
     return this.#tenanciesOf(type).length > 0
@@ -117,10 +162,9 @@ export class LocalView implements View {
 
   /** For the guards: whether a row has a tenant, and it is not surely this view's. */
   isElsewhere({ row, type }: TypedRow): boolean {
-    const facts = this.#factsBeside(row)
-    return this.#tenanciesOf(type).some(
-      (tenancy) => bearsOn(tenancy, facts) && tenancy.rowTenant.isHere.test(facts) !== true,
-    )
+    const tenancies = this.#tenanciesOf(type)
+    const facts = this.#factsBeside(row, tenancies)
+    return tenancies.some((tenancy) => isAbroad(tenancy, facts))
   }
 
   /** For the guards. With no row that could pass, the reason is that of the check without a row. */
@@ -228,9 +272,11 @@ export class LocalView implements View {
   }
 
   /** What a role stands beside need not be a well-formed row: a GraphQL parent may be anything. */
-  #factsBeside(row: object): ReturnType<typeof factsOf> {
+  #factsBeside(row: object, tenancies: readonly Tenancy[]): ReturnType<typeof factsOf> {
     const facts = factsOf(this.#compiled.actor, this.#context, this.#compiled.now())
     facts.resource = Object(row)
+    // A tenant's own record names it by its id. One that is malformed names a tenant, and not this one.
+    if (tenancies.some(({ rowTenant }) => isId(rowTenant.variable))) facts.resourceId = usableIdOf(row, '')
     facts.readField = readField
     return facts
   }
@@ -239,7 +285,7 @@ export class LocalView implements View {
     const tenancies = this.#tenanciesOf(type)
     if (tenancies.length === 0) return undefined
     const { actor } = this.#compiled
-    const facts = this.#factsBeside(row)
+    const facts = this.#factsBeside(row, tenancies)
     for (const tenancy of tenancies) {
       if (addsNothing(tenancy, facts) || !bearsOn(tenancy, facts)) continue
       if (!tenancy.isGuess) facts.resourceId = usableIdOf(row)
@@ -315,11 +361,11 @@ export class LocalView implements View {
 }
 
 /** Without its id, a row loses only the roles that were given on it. */
-function usableIdOf(row: object): string | undefined {
+function usableIdOf(row: object, ifMalformed?: string): string | undefined {
   try {
     return rowIdOf(row)
   } catch {
-    return undefined
+    return ifMalformed
   }
 }
 

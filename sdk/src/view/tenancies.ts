@@ -1,4 +1,6 @@
 import type { Facts } from '../../../engine/conditions/facts.js'
+import type { Actor } from '../../../engine/decisions/actor.js'
+import { isTenantless } from '../../../engine/decisions/holding.js'
 import type { RowTenant } from '../../../engine/index/compiled.js'
 import type { PermissionRules, RuleBook } from '../../../engine/index/rules.js'
 
@@ -7,6 +9,8 @@ export interface RowType {
   /** The app has named it, so it is the row's whether or not the policy declares it. */
   readonly isStated: boolean
   matches(type: string): boolean
+  /** If it is of no type that is known, the only ones that it may be taken for. Left out: any. */
+  readonly guesses?: readonly string[]
 }
 
 export function rowTypeOf(names: readonly string[]): RowType {
@@ -34,6 +38,7 @@ export function tenanciesOf(book: RuleBook, type: RowType): Tenancy[] {
   const isGuess = known.length === 0 && !type.isStated
   const tenancies = new Map<string, Tenancy>()
   for (const [name, { definition, rowTenant }] of isGuess ? book.types : known) {
+    if (isGuess && type.guesses?.includes(name) === false) continue
     const { tenant, isolated = false } = definition
     // With no id, types that agree in these two give the same answer.
     const key = isGuess ? `${isolated} ${tenant}` : name
@@ -52,4 +57,19 @@ export function bearsOn({ rules, isGuess, rowTenant }: Tenancy, facts: Facts): b
 /** The usual case, which spares a list a check for each row: it is this tenant's, and no deny of `*` could read it. */
 export function addsNothing({ rules, rowTenant }: Tenancy, facts: Facts): boolean {
   return rules.denies.length === 0 && rowTenant.isHere.test(facts) === true
+}
+
+/** The row has a tenant, and that is not surely the check's. */
+export function isAbroad(tenancy: Tenancy, facts: Facts): boolean {
+  return tenancy.rowTenant.isHere.test(facts) !== true && bearsOn(tenancy, facts)
+}
+
+/** An actor with only the roles that hold on the rows of every tenant. */
+export function withoutTenantRoles(actor: Actor): Actor {
+  const { holdings, stored } = actor
+  return {
+    ...actor,
+    holdings: holdings.filter(isTenantless),
+    stored: stored && { ...stored, roles: stored.roles.filter(({ tenant }) => tenant === undefined) },
+  }
 }

@@ -6,7 +6,7 @@ export const TWO_TENANTS = {
   roles: {
     everyone: { permissions: ['page:read'] },
     authenticated: { permissions: ['post:read', 'issue:read', { permission: 'post:sign', own: true }] },
-    admin: { permissions: ['post:*', 'issue:*'] },
+    admin: { permissions: ['post:*', 'issue:*', 'audit:read'] },
     manager: { assignable: ['tenant'], permissions: ['post:*'] },
     guest: {},
   },
