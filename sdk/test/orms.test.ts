@@ -173,6 +173,7 @@ function loadMongoose() {
   rows.mongoose = Post.hydrate({ _id, status: 'draft', hold: true, total, meta: { level: 3 }, labels: { a: 'b' } })
   rows.mongoose.editors.push(_id)
   rows.mongoose.author = new User({ team: 'red', passwordHash: 'hash-of-ann' })
+  rows.mongooseBare = Post.hydrate({ _id, status: 'draft', author: _id })
   rows.mongoosePart = Post.hydrate({ _id, status: 'draft', meta: { level: 3 }, extra: 1 }, { hold: 0, 'meta.hold': 0 })
 }
 
@@ -191,6 +192,7 @@ const CASES = {
     [`"${'a'.repeat(24)}" in x.editors`]: true,
     'has(x.fans)': unknown,
   },
+  mongooseBare: { [`x.author.id == "${'a'.repeat(24)}"`]: true, 'has(x.author.team)': unknown },
   mongoosePart: {
     'x.meta.level == 3 && x.extra == 1': true,
     'has(x.hold)': unknown,
@@ -283,6 +285,18 @@ test("a row's tenant and owner decide behind a wall", async () => {
     const check = (tenant) => gate.check({ subject: 'DRAFT', tenant, permission: 'walled:edit', resource })
     expect([(await check('red')).reason, (await check('blue')).reason]).toEqual(['granted', 'denied'])
   }
+})
+
+test('a reference that is not populated is its id, in one request, and bans follow the tenant that it names', async () => {
+  const { gate, requests } = spiedClient(api.url)
+  const id = 'a'.repeat(24)
+  await api.put('/v1/resources/note', { tenant: 'author.id', owner: ['author'] })
+  await api.put('/v1/roles/authenticated', { permissions: [{ permission: 'note:edit', own: true }] })
+  const asked = { subject: id, permission: 'note:edit', resource: rows.mongooseBare }
+  expect([(await gate.check(asked)).reason, requests.length]).toEqual(['granted', 1])
+  await gate.admin.subjects.deny(id, 'note:*', { tenant: id })
+  expect((await gate.check(asked)).reason).toBe('denied')
+  expect((await gate.view(asked)).check('note:edit', rows.mongooseBare).reason).toBe('denied')
 })
 
 test.each(['sequelize', 'mongoose'])(

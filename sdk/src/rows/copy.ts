@@ -1,7 +1,7 @@
 import { UNREADABLE } from '../../../engine/conditions/withheld.js'
 import { limits } from '../../../engine/limits.js'
 import { fieldNamesOf, fieldOf, isKeyed } from './fields.js'
-import { modelOf, relatedOf } from './models.js'
+import { modelOf, relatedOf, Unpopulated } from './models.js'
 import { abandon, isList, isTimeText } from './paths.js'
 import { MOST_VALUES } from './plain.js'
 import { hasToJson, isPlain, isPromise, unboxed } from './scalars.js'
@@ -35,6 +35,7 @@ function copyOf(value: unknown, walk: Walk, depth: number): unknown {
   try {
     const known = walk.copies.get(value) ?? unboxed(value)
     if (known !== undefined) return known
+    if (value instanceof Unpopulated) return value
     if (isList(value)) return Array.from(value, (item) => copyOf(item, walk, depth + 1))
     if (isPromise(value)) return abandon(value)
     const related = isPlain(value) ? value : relatedOf(value)

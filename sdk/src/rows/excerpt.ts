@@ -3,7 +3,7 @@ import { partOf, UNREADABLE, type Withheld } from '../../../engine/conditions/wi
 import type { Properties } from '../../../engine/json.js'
 import { fieldNamesOf, fieldOf, isKeyed } from './fields.js'
 import { assertRow } from './malformed.js'
-import { modelOf } from './models.js'
+import { modelOf, Unpopulated } from './models.js'
 import { readField } from './paths.js'
 import { MOST_VALUES, NOT_PLAIN, plainOf } from './plain.js'
 import { isPlain, OPAQUE } from './scalars.js'
@@ -40,7 +40,12 @@ export class Excerpt {
 
   private constructor(source: object, keepsSecrets: boolean) {
     const budget = { left: MOST_VALUES }
-    const plain = (key: string) => plainOf(fieldOf(source, key), budget, [source])
+    const references: string[] = []
+    function plain(key: string): unknown {
+      const field = fieldOf(source, key)
+      if (field instanceof Unpopulated) references.push(key)
+      return plainOf(field, budget, [source])
+    }
     const take = isPlain(source) ? plain : cautious(source, plain)
     const entries = []
     for (const key of fieldNamesOf(source)) {
@@ -50,6 +55,8 @@ export class Excerpt {
     }
     this.properties = Object.fromEntries(entries)
     this.source = source
+    // Their keys are columns, and often the row's owner or tenant.
+    for (const key of references) this.unfold([key])
   }
 
   get [BRAND](): true {

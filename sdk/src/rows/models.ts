@@ -1,7 +1,7 @@
 import { Decimal } from '../../../engine/conditions/decimal.js'
 import { UNREADABLE } from '../../../engine/conditions/withheld.js'
 import { isObject } from '../../../engine/json.js'
-import { numberIn } from './scalars.js'
+import { isMongoId, numberIn } from './scalars.js'
 
 // What the ORMs that keep state in their rows know about them. Each is told by its shape, and none is imported.
 
@@ -15,6 +15,15 @@ export interface Model {
   isInternal(key: string): boolean
   /** Given what the row's property holds. UNREADABLE if the field was not loaded. */
   fieldOf(key: string, value: unknown): unknown
+}
+
+/** A reference that was not populated. It reads as its key, and of the row that it names nothing else can be read. */
+export class Unpopulated {
+  readonly key: unknown
+
+  constructor(key: unknown) {
+    this.key = key
+  }
 }
 
 /** `instance` must not be a plain object. */
@@ -78,12 +87,17 @@ function exactly(numeral: string): unknown {
   return typeof number === 'number' || number instanceof Decimal ? number : Number.NaN
 }
 
+interface MongoosePath {
+  readonly options?: { ref?: unknown; refPath?: unknown }
+}
+
 interface MongooseDocument {
   readonly $__: { readonly nestedPath?: string }
   /** It is the object at a dotted path of the schema, and shares its document's state. */
   readonly $__isNested?: boolean
   readonly $__schema: {
-    readonly virtuals: Readonly<Record<string, { readonly options?: { ref?: unknown; refPath?: unknown } }>>
+    readonly virtuals: Readonly<Record<string, MongoosePath>>
+    path(path: string): MongoosePath | undefined
     pathType(path: string): string
   }
   readonly _doc: Readonly<Record<string, unknown>>
@@ -103,15 +117,22 @@ function mongooseModel(document: MongooseDocument): Model {
     declared: () => [],
     isInternal: (key) => key.startsWith('$') || (MONGOOSE_INTERNALS.has(key) && kindOf(key) === 'adhocOrUndefined'),
     fieldOf(key, value) {
-      if (value !== undefined) return value
+      if (value !== undefined) return isKey(value) && refers(schema.path(pathOf(key))) ? new Unpopulated(value) : value
       const kind = kindOf(key)
       // What the schema does not name has no accessor.
       if (kind === 'adhocOrUndefined') return Object.hasOwn(stored, key) ? stored[key] : undefined
       if (kind !== 'virtual') return document.isSelected(pathOf(key)) ? undefined : UNREADABLE
-      const { ref, refPath } = schema.virtuals[pathOf(key)]?.options ?? {}
-      return ref || refPath ? UNREADABLE : undefined
+      return refers(schema.virtuals[pathOf(key)]) ? UNREADABLE : undefined
     },
   }
+}
+
+function refers(path: MongoosePath | undefined): boolean {
+  return Boolean(path?.options?.ref ?? path?.options?.refPath)
+}
+
+function isKey(value: unknown): boolean {
+  return typeof value !== 'object' || (value !== null && isMongoId(value))
 }
 
 interface MikroEntity {

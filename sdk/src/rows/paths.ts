@@ -3,7 +3,7 @@ import { UNREADABLE } from '../../../engine/conditions/withheld.js'
 import { limits } from '../../../engine/limits.js'
 import { parseTimeOrDay } from '../../../engine/time.js'
 import { fieldOf, isKeyed, quickFieldOf } from './fields.js'
-import { modelOf, relatedOf } from './models.js'
+import { modelOf, relatedOf, Unpopulated } from './models.js'
 import { hasToJson, isPlain, isPromise, OPAQUE, primitiveOf, unboxed } from './scalars.js'
 
 // What a condition sees at a path in an app's object. A view decides by this, and all that the client sends agrees with
@@ -32,6 +32,10 @@ function valueAt(value: unknown, path: readonly string[], at: number, hops: numb
     if (isList(value)) return isEnd ? Array.from(value, (item) => itemOf(item, hops)) : undefined
     if (isPromise(value)) return abandon(value)
     const isInstance = !isPlain(value)
+    if (isInstance && value instanceof Unpopulated) {
+      const isOfKey = isEnd || (at === path.length - 1 && (path[at] === 'id' || path[at] === '_id'))
+      return isOfKey ? valueAt(value.key, ITSELF, 0, hops) : UNREADABLE
+    }
     const related = isInstance ? relatedOf(value) : value
     if (related !== value) return valueAt(related, path, at, hops + 1)
     const inField = () => (isEnd ? OPAQUE : valueAt(fieldOf(value, path[at] as string), path, at + 1, hops))
