@@ -10,6 +10,9 @@ export const limits = {
   /** Each has every subject looked through, while other writes wait. */
   roleDeletionsPerRequest: 100,
   rolesPerSubjectSent: 1000,
+  groupsPerSubjectSent: 1000,
+  /** Stored rows below those that are shared with one subject. */
+  rowsPerView: 2_000_000,
   idLength: 512,
   /** A type and an id must fit in one Postgres index row together. */
   typeLength: 128,

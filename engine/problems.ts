@@ -10,7 +10,7 @@ export interface Problem {
   readonly message: string
 }
 
-export type InputErrorCode = 'invalid_request' | 'invalid_policy' | 'not_found' | 'in_use'
+export type InputErrorCode = 'invalid_request' | 'invalid_policy' | 'not_found' | 'in_use' | 'too_large'
 
 /** An input was refused, and nothing was changed. */
 export class InputError extends Error {

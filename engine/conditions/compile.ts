@@ -11,7 +11,20 @@ import {
   type Truth,
   variablesOf,
 } from './tree.js'
-import { equal, equalIds, equalNulls, Instant, isAmong, not, order, owns, testText } from './values.js'
+import {
+  equal,
+  equalIds,
+  equalNulls,
+  Instant,
+  idsIn,
+  isAmong,
+  isMarked,
+  isWhole,
+  not,
+  order,
+  owns,
+  testText,
+} from './values.js'
 
 type Test = (facts: Facts) => Truth
 
@@ -91,6 +104,12 @@ function toTest(tree: Condition): Test {
         tree.left,
         (value) => Array.isArray(value) && !(tree.onlyNulls && value.some((item) => item !== null)),
       )
+    case 'names': {
+      const ids = new Set(tree.ids)
+      return unary(tree.left, (value) => idsIn(value).some((id) => ids.has(id)) || (isWhole(value) ? false : undefined))
+    }
+    case 'marked':
+      return unary(tree.left, isMarked)
     case 'flag':
       return unary(tree.left, (value) => (typeof value === 'boolean' ? value : undefined))
   }

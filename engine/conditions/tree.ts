@@ -11,6 +11,10 @@ export type Condition =
   | { readonly kind: 'flag'; readonly left: Operand }
   /** Only in filters: what is left of `!(x in resource.list)` when `x` is null, or is itself a list or an object. */
   | { readonly kind: 'isList'; readonly left: Variable; readonly onlyNulls: boolean }
+  /** Only in filters: `left` is one of these ids, or a list that holds one. Any other value names none. */
+  | { readonly kind: 'names'; readonly left: Variable; readonly ids: readonly string[] }
+  /** Only in filters: `left` is anything but false or null. */
+  | { readonly kind: 'marked'; readonly left: Variable }
   /** Row ownership: `left` is the subject's identity, and `right` holds one owner or a list of them. */
   | { readonly kind: 'owns'; readonly left: Variable | Literal; readonly right: Variable }
 

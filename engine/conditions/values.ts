@@ -82,6 +82,21 @@ export function owns(identity: unknown, owners: unknown): Truth {
   return Array.isArray(owners) ? owners.some((owner) => idIn(owner) === id) : idIn(owners) === id
 }
 
+/** The ids that a parent property names: it is one, or a list of them. */
+export function idsIn(value: unknown): string[] {
+  if (typeof value === 'string') return [value]
+  return (Array.isArray(value) ? value : [value]).flatMap((item) => idIn(item) ?? [])
+}
+
+/** It is not absent, and if it is a list, all its items can be read. */
+export function isWhole(value: unknown): boolean {
+  return value !== undefined && !(Array.isArray(value) && value.includes(undefined))
+}
+
+export function isMarked(value: unknown): Truth {
+  return value === undefined ? undefined : value !== false && value !== null
+}
+
 export function and(a: Truth, b: Truth): Truth {
   if (a === false || b === false) return false
   return a === true && b === true ? true : undefined

@@ -1,12 +1,23 @@
 import type { Predicate } from '../conditions/compile.js'
 import type { Facts } from '../conditions/facts.js'
 import type { CompiledType } from '../index/compiled.js'
+import type { GroupGraph } from '../index/group-graph.js'
 import type { PolicyIndex } from '../index/policy-index.js'
+import type { RoleNode } from '../index/roles.js'
+import { type ShareIndex, type Sieve, shareIndexOf, unionOf } from '../index/share-index.js'
 import type { Properties } from '../json.js'
-import { type Assignment, DEFAULT_SUBJECT_TYPE, type Subject } from '../policy/model.js'
+import {
+  type Assignment,
+  compareMemberships,
+  DEFAULT_SUBJECT_TYPE,
+  type Membership,
+  type Subject,
+} from '../policy/model.js'
+import { longestOfEach } from '../policy/sorted.js'
 import { InputError } from '../problems.js'
-import { appliesIn, type Ban, banOf, entriesIn, type Holding, holdingOf, isLive } from './holding.js'
-import { assignmentOf, findUnplacedRole, type SentSubject } from './sent-subject.js'
+import { tiesIn } from './groups.js'
+import { appliesIn, type Ban, banOf, entriesIn, type Holding, holdingOf, isLive, type Tie } from './holding.js'
+import { assignmentOf, findUnplaced, membershipOf, type SentSubject } from './sent-subject.js'
 
 /** One subject in one tenant, looked up once for any number of checks. It is valid until the index changes. */
 export interface Actor {
@@ -17,20 +28,36 @@ export interface Actor {
   /** Those that are not limited to a row. */
   readonly holdings: readonly Holding[]
   readonly bans: readonly Ban[]
-  readonly hasSharedRows: boolean
+  readonly groups: GroupGraph
+  /** Its own, stored and sent, in every tenant, in order. */
+  readonly memberships: readonly Membership[]
+  readonly ties: readonly Tie[]
+  /** Those of itself and its groups that have assignments on rows. */
+  readonly sharers: readonly Sharer[]
+  /** Of all those rows. Undefined if there are none. */
+  readonly sieve: Sieve | undefined
   /** It is asked about with a token that is confined to the tenant. */
   readonly isConfined: boolean
 }
 
+export interface Sharer {
+  readonly subject: Subject
+  readonly tie: Tie | undefined
+  readonly shares: ShareIndex
+}
+
 export interface ActorOptions {
   readonly isConfined?: boolean | undefined
-  /** Stands in for what the index has stored of the subject; null means nothing. */
+  /** Stands in for the index's groups. */
+  readonly groups?: GroupGraph
+  /** Stands in for what is stored of this subject. Null is nothing. */
   readonly instead?: Subject | null
 }
 
 const NEVER = Number.POSITIVE_INFINITY
+const NONE: readonly never[] = []
 
-/** Throws an InputError if a role that was sent has to say where it holds, and does not. */
+/** Throws an InputError if a role or a group that was sent has to say where it holds, and does not. */
 export function resolveActor(
   index: PolicyIndex,
   sent: SentSubject | undefined,
@@ -38,30 +65,58 @@ export function resolveActor(
   options?: ActorOptions,
 ): Actor {
   const { roles } = index
+  const unplaced = (sent?.roles || sent?.groups) && findUnplaced(index, sent, tenant)
+  if (unplaced) throw new InputError('invalid_request', [unplaced])
+  const groups = options?.groups ?? index.groups
+  const instead = options?.instead
   const stored =
-    options?.instead === undefined
+    instead === undefined
       ? sent && index.subjects.get(sent.type ?? DEFAULT_SUBJECT_TYPE, sent.id)
-      : (options.instead ?? undefined)
+      : (instead ?? undefined)
+  const memberships = membershipsOf(stored, sent)
+  const ties = memberships.length > 0 ? tiesIn(groups, memberships, tenant) : NONE
+
   const holdings: Holding[] = []
-  if (stored) addHoldings(holdings, index, entriesIn(stored.roles, tenant), 'stored')
+  const bans: Ban[] = []
+  const sharers: Sharer[] = []
+  function take({ roles: assignments, denies }: Subject, tie: Tie | undefined): void {
+    addHoldings(holdings, index, entriesIn(assignments, tenant), 'stored', tie)
+    for (const deny of entriesIn(denies, tenant)) bans.push(banOf(deny, tie))
+  }
+  if (stored) take(stored, undefined)
+  // Assignments on a row sort last.
+  if (stored?.roles.at(-1)?.resource)
+    sharers.push({ subject: stored, tie: undefined, shares: shareIndexOf(stored.roles) })
+  for (const tie of ties) {
+    const { subject, hasRules, shares } = tie.group
+    if (hasRules) take(subject, tie)
+    if (shares) sharers.push({ subject, tie, shares })
+  }
   if (sent?.roles) {
-    const unplaced = findUnplacedRole(roles, sent, tenant)
-    if (unplaced) throw new InputError('invalid_request', [unplaced])
     const given = [...new Set(sent.roles)].map((role) => assignmentOf(role, tenant))
     addHoldings(
       holdings,
       index,
       given.filter((assignment) => appliesIn(assignment, tenant)),
       'request',
+      undefined,
     )
   }
-  for (const role of sent ? [roles.authenticated, roles.everyone] : [roles.everyone]) {
-    holdings.push({ role, source: 'builtIn', assignment: { role: role.name }, expiry: NEVER })
-  }
-  const bans = stored ? entriesIn(stored.denies, tenant).map(banOf) : []
-  // Assignments to a row sort last.
-  const hasSharedRows = stored?.roles.at(-1)?.resource !== undefined
-  return { index, tenant, sent, stored, holdings, bans, hasSharedRows, isConfined: options?.isConfined === true }
+  if (sent) holdings.push(builtIn(roles.authenticated))
+  holdings.push(builtIn(roles.everyone))
+  const isConfined = options?.isConfined === true
+  const sieve = sharers.length > 0 ? unionOf(sharers) : undefined
+  return { index, tenant, sent, stored, holdings, bans, groups, memberships, ties, sharers, sieve, isConfined }
+}
+
+function builtIn(role: RoleNode): Holding {
+  const assignment = { role: role.name }
+  return { role, source: 'builtIn', assignment, expiry: NEVER, tie: undefined, doubts: undefined }
+}
+
+function membershipsOf(stored: Subject | undefined, sent: SentSubject | undefined): readonly Membership[] {
+  const own = stored?.groups ?? NONE
+  return sent?.groups ? longestOfEach([...own, ...sent.groups.map(membershipOf)], compareMemberships) : own
 }
 
 /** The facts of a check about an actor, for the caller to add a row to. */
@@ -85,17 +140,23 @@ export function factsOf(
   }
 }
 
-/** The actor's holdings, with those that are limited to this very row. */
-export function holdingsOn(actor: Actor, type: string, id: string | undefined): readonly Holding[] {
-  if (!actor.hasSharedRows || !actor.stored || id === undefined) return actor.holdings
-  const shared = entriesIn(actor.stored.roles, actor.tenant, { type, id })
-  return shared.length === 0 ? actor.holdings : addHoldings([...actor.holdings], actor.index, shared, 'stored')
+/** Every holding that is limited to a row. */
+export function sharesOf({ index, tenant, sharers }: Actor): Holding[] {
+  const shares: Holding[] = []
+  for (const { subject, tie } of sharers)
+    addHoldings(
+      shares,
+      index,
+      subject.roles.filter((entry) => entry.resource && appliesIn(entry, tenant)),
+      'stored',
+      tie,
+    )
+  return shares
 }
 
 /** All that the actor holds now, on any row. */
-export function liveHoldings({ index, stored, tenant, holdings, hasSharedRows }: Actor, now: number): Holding[] {
-  const shared = hasSharedRows ? stored?.roles.filter((entry) => entry.resource && appliesIn(entry, tenant)) : undefined
-  return addHoldings([...holdings], index, shared ?? [], 'stored').filter((holding) => isLive(holding, now))
+export function liveHoldings(actor: Actor, now: number): Holding[] {
+  return actor.holdings.concat(sharesOf(actor)).filter((holding) => isLive(holding, now))
 }
 
 /** What makes a row of this type the actor's own. Undefined if none can be. */
@@ -110,10 +171,10 @@ function addHoldings(
   index: PolicyIndex,
   assignments: readonly Assignment[],
   source: Holding['source'],
-): Holding[] {
+  tie: Tie | undefined,
+): void {
   for (const assignment of assignments) {
-    const holding = holdingOf(index.roles, assignment, source)
+    const holding = holdingOf(index.roles, assignment, source, tie)
     if (holding) holdings.push(holding)
   }
-  return holdings
 }

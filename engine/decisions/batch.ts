@@ -8,8 +8,9 @@ import { InputError, type Path, summarize } from '../problems.js'
 import { type Actor, factsOf, resolveActor } from './actor.js'
 import { type CheckResult, runCheck } from './check.js'
 import type { DecidingRule, Notes } from './decide.js'
+import { readAhead } from './read-ahead.js'
 import { batchSchemaOf, type Check, checkSchema } from './request.js'
-import { findUnplacedRole } from './sent-subject.js'
+import { findUnplaced } from './sent-subject.js'
 
 /** A check that could not be read. It is answered in its own place, and does not fail its neighbours. */
 export interface MalformedCheck {
@@ -60,12 +61,13 @@ export function runBatch(index: PolicyIndex, batch: Batch, now: number, listener
     listener?.(check, result)
     return result
   }
+  readAhead(index, batch.checks)
   return batch.checks.map((check) => {
     if ('error' in check) return refuse(check, check.error)
     const subject = check.subject ?? batch.subject
     const tenant = check.tenant ?? batch.tenant
     if (!actor || actor.sent !== subject || actor.tenant !== tenant) {
-      const unplaced = findUnplacedRole(index.roles, subject, tenant)
+      const unplaced = findUnplaced(index, subject, tenant)
       if (unplaced) return refuse(check, summarize([unplaced]))
       actor = resolveActor(index, subject, tenant, batch)
     }

@@ -6,8 +6,9 @@ import type { CompiledDeny, CompiledGrant } from '../index/compiled.js'
 import type { PermissionRules } from '../index/rules.js'
 import { matches } from '../permission.js'
 import type { PersonalDeny } from '../policy/model.js'
-import { type Actor, holdingsOn, ownershipFor } from './actor.js'
-import { type Ban, type Holding, isHeld, isLive } from './holding.js'
+import { type Actor, ownershipFor } from './actor.js'
+import { type Ban, doubtsOf, type Holding, isHeld, isLive, type Tie } from './holding.js'
+import { holdingsOn } from './shares.js'
 import { bansElsewhere, type Wall, wallOf } from './walls.js'
 
 export type Verdict = 'granted' | 'denied' | 'no_grant' | 'unknown_permission'
@@ -16,7 +17,7 @@ export type DecidingRule =
   | { readonly kind: 'grant'; readonly grant: CompiledGrant; readonly holding: Holding }
   | { readonly kind: 'role'; readonly name: string; readonly holding: Holding }
   | { readonly kind: 'deny'; readonly deny: CompiledDeny; readonly certain: boolean }
-  | { readonly kind: 'subjectDeny'; readonly deny: PersonalDeny }
+  | { readonly kind: 'subjectDeny'; readonly deny: PersonalDeny; readonly tie: Tie | undefined }
   | { readonly kind: 'wall'; readonly name: Wall['name'] }
 
 /** Filled in while a check is decided, for callers who want more than the verdict. */
@@ -29,7 +30,7 @@ export interface Notes {
 /** Decides a permission check. Every answer that Gatepost gives about a permission comes from here. */
 export function decide(actor: Actor, rules: PermissionRules, facts: Facts, notes?: Notes): Verdict {
   if (!rules.known) return 'unknown_permission'
-  const holdings = holdingsOn(actor, rules.typeName, facts.resourceId)
+  const holdings = holdingsOn(actor, rules, facts)
   if (isDenied(actor, holdings, rules, facts, notes)) return 'denied'
   for (const holding of holdings) {
     if (holding.role.isBlank) continue
@@ -48,7 +49,7 @@ export function decide(actor: Actor, rules: PermissionRules, facts: Facts, notes
       if (truth === undefined && notes) {
         doubt(
           notes,
-          held ? undefined : rules.type?.rowTenant?.isHere,
+          ...(held ? [] : doubtsOf(holding, rules.type)),
           owned ? undefined : rules.type?.ownership,
           grant.when,
         )
@@ -60,7 +61,7 @@ export function decide(actor: Actor, rules: PermissionRules, facts: Facts, notes
 
 /** Decides a role check. `rules` are those of `RuleBook.forRoleCheck`. */
 export function decideRole(actor: Actor, name: string, rules: PermissionRules, facts: Facts, notes?: Notes): Verdict {
-  const holdings = holdingsOn(actor, rules.typeName, facts.resourceId)
+  const holdings = holdingsOn(actor, rules, facts)
   if (isDenied(actor, holdings, rules, facts, notes)) return 'denied'
   const { roles } = actor.index
   const wanted = roles.resolve(name, actor.tenant)
@@ -71,7 +72,7 @@ export function decideRole(actor: Actor, name: string, rules: PermissionRules, f
       if (notes) notes.rule = { kind: 'role', name, holding }
       return 'granted'
     }
-    if (held === undefined && notes) doubt(notes, rules.type?.rowTenant?.isHere)
+    if (held === undefined && notes) doubt(notes, ...doubtsOf(holding, rules.type))
   }
   return 'no_grant'
 }
@@ -96,7 +97,13 @@ function isDenied(actor: Actor, holdings: readonly Holding[], rules: PermissionR
       notes.doubts = undefined
       return true
     }
-    doubt(notes, deny.when, aimed ? undefined : rules.type?.rowTenant?.isHere)
+    doubt(notes, deny.when)
+    for (const holding of aimed ? [] : holdings) {
+      const { subjectTo, exemptFrom } = actor.index.rules.forRole(rules, holding.role)
+      const counts =
+        (targeted === undefined && subjectTo.includes(deny)) || (spared === undefined && exemptFrom.includes(deny))
+      if (counts && isHeld(holding, rules.type, facts) === undefined) doubt(notes, ...doubtsOf(holding, rules.type))
+    }
     denied = true
   }
   return denied
@@ -108,7 +115,7 @@ function isBarred(actor: Actor, rules: PermissionRules, facts: Facts, notes?: No
   const elsewhere = facts.resource && bansElsewhere(actor, type, facts)
   const ban = firstBan(actor.bans, rules, facts.now) ?? (elsewhere && firstBan(elsewhere, rules, facts.now))
   if (ban) {
-    if (notes) notes.rule = { kind: 'subjectDeny', deny: ban.deny }
+    if (notes) notes.rule = { kind: 'subjectDeny', deny: ban.deny, tie: ban.tie }
     if (notes && elsewhere?.includes(ban)) doubt(notes, type?.rowTenant?.isNamed)
     return true
   }

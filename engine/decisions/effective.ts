@@ -3,6 +3,7 @@ import { matches } from '../permission.js'
 import { type Assignment, type Deny, expandGrant, type Grant, type PersonalDeny } from '../policy/model.js'
 import { compareText } from '../text.js'
 import { type Actor, liveHoldings } from './actor.js'
+import { groupPath } from './groups.js'
 import { type Holding, isLive, isTenantless } from './holding.js'
 import { wallOf } from './walls.js'
 
@@ -11,6 +12,8 @@ export interface EffectiveGrant extends Grant {
   readonly role: string
   /** How the subject holds that role, with any limit to a tenant, a row or a time. */
   readonly assignment: Assignment
+  /** If the assignment is a group's: from a group that the subject is in to that one. */
+  readonly groups?: readonly string[]
   readonly chain: readonly string[]
   /** A deny takes away all of this grant, whatever the row and the context. */
   readonly denied: boolean
@@ -73,10 +76,11 @@ export function effectivePermissions(actor: Actor, now: number): EffectivePermis
 
   function* grantsOf(holding: Holding, source: RoleNode, skip: number): Generator<EffectiveGrant> {
     const denies = outright([holding])
+    const groups = groupPath(holding.tie)
     const chain = roles.chain(holding.role, source)
     for (const grant of source.definition.permissions.slice(skip).map(expandGrant)) {
       const denied = denies.some((deny) => matches(deny.permission, grant.permission))
-      yield { ...grant, role: source.name, assignment: holding.assignment, chain, denied }
+      yield { ...grant, role: source.name, assignment: holding.assignment, groups, chain, denied }
     }
   }
 

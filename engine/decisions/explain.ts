@@ -1,9 +1,11 @@
 import type { Facts } from '../conditions/facts.js'
 import type { PermissionRules } from '../index/rules.js'
-import { type Assignment, type Deny, expandGrant, type Grant, type PersonalDeny } from '../policy/model.js'
-import { type Actor, holdingsOn } from './actor.js'
+import { type Assignment, type Deny, expandGrant, type Grant, type PersonalDeny, type Ref } from '../policy/model.js'
+import type { Actor } from './actor.js'
 import type { DecidingRule } from './decide.js'
+import { groupPath } from './groups.js'
 import { type Holding, isHeld } from './holding.js'
+import { holdingsOn, wayUp } from './shares.js'
 
 export type RuleDescription =
   | ({ readonly kind: 'grant'; readonly role: string; readonly tenant?: string } & Grant)
@@ -18,6 +20,10 @@ export interface Explanation {
   readonly rule: RuleDescription | null
   /** How the subject came by the first role of the chain. */
   readonly assignment?: Assignment & { readonly source: Holding['source'] }
+  /** If the assignment or the personal deny is a group's: from a group that the subject is in to that one. */
+  readonly groups?: readonly string[]
+  /** If the assignment is on a row above: from the checked row's parent up to that one. */
+  readonly parents?: readonly Ref[]
   /** From the role that the subject was given to the one that the rule names. */
   readonly chain: readonly string[]
 }
@@ -63,13 +69,16 @@ export function explain(
   rule: DecidingRule | undefined,
 ): Explanation {
   if (!rule) return { rule: null, chain: [] }
+  if (rule.kind === 'subjectDeny') return { rule: describeRule(rule), groups: groupPath(rule.tie), chain: [] }
   const link = linkOf(actor, rules, facts, rule)
   const target = link && actor.index.roles.resolve(link.name, actor.tenant)
   if (!link || !target) return { rule: describeRule(rule), chain: [] }
-  const { assignment, source, role } = link.holding
+  const { assignment, source, role, tie } = link.holding
   return {
     rule: describeRule(rule),
     assignment: { ...assignment, source },
+    groups: groupPath(tie),
+    parents: wayUp(actor.index, rules, facts, assignment.resource),
     chain: actor.index.roles.chain(role, target),
   }
 }
@@ -79,7 +88,7 @@ function linkOf(actor: Actor, rules: PermissionRules, facts: Facts, rule: Decidi
   if (rule.kind === 'grant') return { holding: rule.holding, name: rule.grant.role.name }
   if (rule.kind === 'role') return rule
   const named = rule.kind === 'deny' ? rule.deny.definition.roles : undefined
-  for (const holding of named ? holdingsOn(actor, rules.typeName, facts.resourceId) : []) {
+  for (const holding of named ? holdingsOn(actor, rules, facts) : []) {
     if (isHeld(holding, rules.type, facts) === false) continue
     const reached = [...actor.index.roles.lineageOf(holding.role).keys()].find(({ name }) => named?.includes(name))
     if (reached) return { holding, name: reached.name }

@@ -1,57 +1,93 @@
 import type { Predicate } from '../conditions/compile.js'
 import type { Facts } from '../conditions/facts.js'
 import type { Truth } from '../conditions/tree.js'
+import { and } from '../conditions/values.js'
 import type { CompiledType } from '../index/compiled.js'
+import type { GroupNode } from '../index/group-graph.js'
 import type { RoleGraph, RoleNode } from '../index/roles.js'
-import { type Assignment, compareScopes, type PersonalDeny, type Ref } from '../policy/model.js'
+import { type Assignment, compareScopes, type PersonalDeny, type Scope } from '../policy/model.js'
 import { isAssignable } from '../policy/places.js'
 import { runOf } from '../policy/sorted.js'
 import { expiryOf } from '../time.js'
 
-// Where and when an assignment or a personal deny applies. Whatever needs to know asks here.
+// Where and when an assignment, a personal deny or a membership applies. Whatever needs to know asks here.
+
+/** A path of memberships to a group. It has the tenant that any of them has, and ends when the first of them does. */
+export interface Tie {
+  readonly group: GroupNode
+  readonly from: Tie | undefined
+  readonly tenant: string | undefined
+  readonly expiresAt: string | undefined
+  readonly expiry: number
+}
 
 /** A role that an actor holds, unless it has expired or the row is in another tenant. */
 export interface Holding {
   readonly role: RoleNode
   readonly source: 'builtIn' | 'stored' | 'request'
+  /** If it is a group's, it has the limits of the path to that group too. */
   readonly assignment: Assignment
   readonly expiry: number
+  readonly tie: Tie | undefined
+  /** If it may not reach the checked row: the tests of the absent properties that would tell. */
+  readonly doubts?: readonly Predicate[] | undefined
 }
 
 /** A personal deny that an actor is under, unless it has expired. */
 export interface Ban {
+  /** If it is a group's, it has the limits of the path to that group too. */
   readonly deny: PersonalDeny
   readonly expiry: number
+  readonly tie: Tie | undefined
 }
 
-export function appliesIn(entry: Assignment | PersonalDeny, tenant: string | undefined): boolean {
+const NONE: readonly never[] = []
+
+export function appliesIn(entry: Scope, tenant: string | undefined): boolean {
   return entry.tenant === undefined || entry.tenant === tenant
 }
 
-/** Those of a subject's sorted entries that are on this row, or on none, and apply in the tenant. It does not scan. */
-export function entriesIn<T extends Assignment | PersonalDeny>(
-  entries: readonly T[],
-  tenant: string | undefined,
-  resource?: Ref,
-): readonly T[] {
-  if (entries.length === 0) return entries
-  const everywhere = runOf(entries, { resource }, compareScopes)
-  return tenant === undefined ? everywhere : everywhere.concat(runOf(entries, { resource, tenant }, compareScopes))
+/** Those of a subject's sorted entries that are on no row, and apply in the tenant. It does not scan. */
+export function entriesIn<T extends Scope>(entries: readonly T[], tenant: string | undefined): readonly T[] {
+  if (entries.length === 0 || isPlain(entries.at(-1) as T)) return entries
+  if (entries[0]?.resource) return NONE
+  const everywhere = runOf(entries, {}, compareScopes)
+  return tenant === undefined ? everywhere : everywhere.concat(runOf(entries, { tenant }, compareScopes))
 }
 
-export function isLive({ expiry }: Holding | Ban, now: number): boolean {
+/** Such entries sort first. */
+function isPlain(entry: Scope): boolean {
+  return entry.tenant === undefined && entry.resource === undefined
+}
+
+export function isLive({ expiry }: Holding | Ban | Tie, now: number): boolean {
   return now < expiry
 }
 
-export function banOf(deny: PersonalDeny): Ban {
-  return { deny, expiry: expiryOf(deny) }
+/** A group's entry, as a member has it. */
+function through<T extends Assignment | PersonalDeny>(tie: Tie | undefined, entry: T): T {
+  if (!tie) return entry
+  const tenant = entry.tenant ?? tie.tenant
+  const { expiresAt } = tie.expiry < expiryOf(entry) ? tie : entry
+  return tenant === entry.tenant && expiresAt === entry.expiresAt ? entry : { ...entry, tenant, expiresAt }
+}
+
+export function banOf(entry: PersonalDeny, tie?: Tie): Ban {
+  const deny = through(tie, entry)
+  return { deny, expiry: expiryOf(deny), tie }
 }
 
 /** Undefined if the assignment gives nothing. */
-export function holdingOf(roles: RoleGraph, assignment: Assignment, source: Holding['source']): Holding | undefined {
+export function holdingOf(
+  roles: RoleGraph,
+  entry: Assignment,
+  source: Holding['source'],
+  tie?: Tie,
+): Holding | undefined {
+  const assignment = through(tie, entry)
   const role = roles.resolve(assignment.role, assignment.tenant)
   if (!role || !isAssignable(role.definition, assignment)) return undefined
-  return { role, source, assignment, expiry: expiryOf(assignment) }
+  return { role, source, assignment, expiry: expiryOf(assignment), tie, doubts: undefined }
 }
 
 /** It holds on the rows of every tenant. */
@@ -67,28 +103,11 @@ export function rowTestOf(holding: Holding, type: CompiledType | undefined): Pre
 export function isHeld(holding: Holding, type: CompiledType | undefined, facts: Facts): Truth {
   if (!isLive(holding, facts.now)) return false
   const rowTest = facts.resource && rowTestOf(holding, type)
-  return rowTest ? rowTest.test(facts) : true
+  const isInTenant = rowTest ? rowTest.test(facts) : true
+  return holding.doubts ? and(isInTenant, undefined) : isInTenant
 }
 
-export interface RoleSought {
-  readonly role: string
-  /** Left out: in any tenant. */
-  readonly tenant?: string | undefined
-  /** Inheriting the role does not count. */
-  readonly direct?: boolean | undefined
-}
-
-/** Whether one of these assignments gives a role now, on some row at least. */
-export function givesRole(
-  roles: RoleGraph,
-  assignments: readonly Assignment[],
-  { role: name, tenant, direct }: RoleSought,
-  now: number,
-): boolean {
-  return assignments.some((assignment) => {
-    const holding = appliesIn(assignment, tenant ?? assignment.tenant) && holdingOf(roles, assignment, 'stored')
-    const wanted = roles.resolve(name, assignment.tenant)
-    if (!holding || !wanted || !isLive(holding, now)) return false
-    return direct ? holding.role === wanted : roles.lineageOf(holding.role).has(wanted)
-  })
+/** The tests that can have left `isHeld` unknown. */
+export function doubtsOf(holding: Holding, type: CompiledType | undefined): (Predicate | undefined)[] {
+  return [rowTestOf(holding, type), ...(holding.doubts ?? [])]
 }

@@ -5,15 +5,19 @@ import { limits } from '../limits.js'
 import { typeOf } from '../permission.js'
 import * as field from '../policy/fields.js'
 import { boundedList, closed } from '../policy/reading.js'
-import type { PlacedRole } from './sent-subject.js'
+import type { SentGroup, SentRole } from './sent-subject.js'
 
-const placedRoleSchema = closed({
-  role: field.id,
-  tenant: field.id.optional(),
-  everywhere: z.literal(true).optional(),
-}).refine(({ tenant, everywhere }) => (tenant === undefined) !== (everywhere === undefined), {
-  error: 'give either "tenant" or "everywhere": true',
-}) as z.ZodType as z.ZodType<PlacedRole>
+/** A name, or an object that says where it holds. */
+function sentList<Sent>(key: 'role' | 'id', most: number): z.ZodType<Sent[]> {
+  const placed = closed({
+    [key]: field.id,
+    tenant: field.id.optional(),
+    everywhere: z.literal(true).optional(),
+  }).refine(({ tenant, everywhere }) => (tenant === undefined) !== (everywhere === undefined), {
+    error: 'give either "tenant" or "everywhere": true',
+  })
+  return boundedList(z.union([field.id, placed]), most) as z.ZodType<Sent[]>
+}
 
 const withheldSchema = (field.sentProperties as z.ZodType<Withheld>)
   .refine((withheld) => Object.values(withheld).every(isObject), { error: 'must hold an object for each property' })
@@ -28,9 +32,12 @@ function merged<Holder extends { properties?: Properties; withheld?: Withheld }>
 export const sentSubjectSchema = closed({
   id: field.id,
   type: field.subjectType.optional().describe('Defaults to "user".'),
-  roles: boundedList(z.union([field.id, placedRoleSchema]), limits.rolesPerSubjectSent)
+  roles: sentList<SentRole>('role', limits.rolesPerSubjectSent)
     .optional()
     .describe("Added to the stored roles. A bare name counts as assigned in the check's tenant."),
+  groups: sentList<SentGroup>('id', limits.groupsPerSubjectSent)
+    .optional()
+    .describe('Added to the stored memberships. A bare id is taken only in a check with no tenant.'),
   properties: field.sentProperties.optional().describe('Override the stored ones, key by key.'),
   withheld: withheldSchema,
 }).overwrite(merged)

@@ -3,10 +3,11 @@ import type { Facts } from '../conditions/facts.js'
 import type { Condition, Literal } from '../conditions/tree.js'
 import { idIn } from '../conditions/values.js'
 import type { CompiledType, RowTenant } from '../index/compiled.js'
-import { compareScopes, type PersonalDeny } from '../policy/model.js'
+import { compareScopes, type PersonalDeny, type Scope } from '../policy/model.js'
 import { runOf } from '../policy/sorted.js'
 import type { Actor } from './actor.js'
-import { appliesIn, type Ban, banOf } from './holding.js'
+import { groupsAnywhere, reachGroups, tenantsOf } from './groups.js'
+import { type Ban, banOf, entriesIn } from './holding.js'
 
 // What keeps an actor from the rows of other tenants, whatever roles it holds.
 
@@ -33,13 +34,42 @@ const NO_BANS: readonly Ban[] = []
  * no need of them. Given a check's facts, only those that its row may be under.
  */
 export function bansElsewhere(actor: Actor, type: CompiledType | undefined, facts?: Facts): readonly Ban[] {
-  const denies = actor.stored?.denies
-  if (!denies || denies.length === actor.bans.length || !type?.rowTenant || wallOf(actor, type)) return NO_BANS
+  const mayHaveAny = actor.memberships.length > 0 || (actor.stored?.denies.length ?? 0) > actor.bans.length
+  if (!mayHaveAny || !type?.rowTenant || wallOf(actor, type)) return NO_BANS
   if (facts && type.rowTenant.isNamed.test(facts) === false) return NO_BANS
   // A row whose tenant is there, but is not an id, could be in any of them.
   const tenant = facts && idIn(type.rowTenant.read(facts))
-  const candidates = tenant === undefined ? denies : runOf(denies, { tenant }, compareScopes)
-  return candidates.filter((deny) => !appliesIn(deny, actor.tenant)).map(banOf)
+  if (tenant !== undefined && tenant === actor.tenant) return NO_BANS
+  const known = bansByActor.get(actor) ?? new Map<string | undefined, readonly Ban[]>()
+  const bans = known.get(tenant) ?? (tenant === undefined ? bansAnywhere(actor) : bansOnRowsOf(tenant, actor))
+  bansByActor.set(actor, known.set(tenant, bans))
+  return bans
+}
+
+const bansByActor = new WeakMap<Actor, Map<string | undefined, readonly Ban[]>>()
+
+function bansAnywhere(actor: Actor): Ban[] {
+  const groups = groupsAnywhere(actor.groups, actor.memberships).map(({ group }) => group.subject)
+  const throughGroups = groups.some(({ denies }) => denies.length > 0)
+    ? [...actor.memberships, ...groups.flatMap((group) => [...group.denies, ...(group.groups ?? [])])]
+    : []
+  const tenants = [...tenantsOf([...(actor.stored?.denies ?? []), ...throughGroups])]
+  return tenants.flatMap((tenant) => (tenant === actor.tenant ? [] : bansOnRowsOf(tenant, actor)))
+}
+
+/** Those that the actor is under only because the row is of this tenant. Its memberships there count too. */
+function bansOnRowsOf(tenant: string, actor: Actor): Ban[] {
+  const there = <T extends Scope>(entries: readonly T[]) => runOf(entries, { tenant }, compareScopes)
+  const bans = there(actor.stored?.denies ?? []).map((deny) => banOf(deny))
+  const expiries = new Map(actor.ties.map(({ group, expiry }) => [group, expiry]))
+  const counting = <T extends Scope>(list: readonly T[]) => [...entriesIn(list, actor.tenant), ...there(list)]
+  for (const tie of reachGroups(actor.groups, actor.memberships, counting)) {
+    const { denies } = tie.group.subject
+    const isNew = tie.expiry > (expiries.get(tie.group) ?? Number.NEGATIVE_INFINITY)
+    for (const deny of [...there(denies), ...(isNew ? entriesIn(denies, actor.tenant) : [])])
+      bans.push(banOf({ ...deny, tenant }, tie))
+  }
+  return bans
 }
 
 /** True or unknown of just the rows that one of these denies follows. */

@@ -8,8 +8,9 @@ import { bansElsewhere, inTenantsOf, wallOf } from '../decisions/walls.js'
 import type { CompiledDeny } from '../index/compiled.js'
 import type { PermissionRules, RoleRules } from '../index/rules.js'
 import type { Properties } from '../json.js'
+import type { Ref } from '../policy/model.js'
 import { allOf, anyOf, type Residual } from './logic.js'
-import { whenIt } from './partial.js'
+import { signed, whenIt } from './partial.js'
 
 /** Which rows a permission is allowed on. With `some`, they are those of which `condition` is true. */
 export type Filter =
@@ -22,12 +23,18 @@ export function filterOf(actor: Actor, permission: string, context: Properties |
   return { kind: 'some', condition: rest }
 }
 
-/** One way of holding a role: on all rows or on some, in any tenant or in the check's. */
+/** One way of holding a role: everywhere or on some rows and below them, in any tenant or in the check's. */
 interface Route {
   readonly rules: RoleRules
   readonly rowTest: Predicate | undefined
-  readonly ids: Literal[] | undefined
+  readonly rows: Ref[] | undefined
 }
+
+/** Gives the ids of a type among some rows and all below them, or for a filter that is never run, what stands for those. */
+export type Descent = (rows: readonly Ref[], type: string) => readonly string[]
+
+/** The rows themselves stand for what is below them. It tells filters apart as well as the ids would, and costs less. */
+export const BY_NAME: Descent = (rows) => rows.map(({ type, id }) => `${type}:${id}`)
 
 const ROW_ID = variable('resource', 'id')
 
@@ -35,7 +42,12 @@ const ROW_ID = variable('resource', 'id')
  * `decide`, with the row left open. It reads the same rules, and says the same thing as a formula: every deny is
  * false, and some grant is true. A deny that is unknown is not false, so it leaves the row out, as it would deny it.
  */
-export function residualOf(actor: Actor, rules: PermissionRules, facts: Facts): Residual {
+export function residualOf(
+  actor: Actor,
+  rules: PermissionRules,
+  facts: Facts,
+  descend: Descent = (rows, type) => actor.index.hierarchy.idsAtOrBelow(rows, type),
+): Residual {
   const { type } = rules
   const wall = wallOf(actor, type)
   const isInForce = (ban: Ban) => bars(ban, rules, facts.now)
@@ -45,13 +57,27 @@ export function residualOf(actor: Actor, rules: PermissionRules, facts: Facts): 
   const when = (predicate: { tree: Condition } | undefined, wanted: boolean) =>
     predicate ? whenIt(predicate.tree, wanted, facts) : wanted
 
-  function held({ rowTest, ids }: Route, wanted: boolean): Residual {
+  function held({ rowTest, rows }: Route, wanted: boolean): Residual {
     const inTenant = when(rowTest, wanted)
-    if (!ids) return inTenant
-    const isShared: Condition = { kind: 'in', left: ROW_ID, right: { kind: 'list', items: ids } }
-    if (wanted) return allOf([isShared, inTenant])
-    // A row with no id is none of the shared ones.
-    return anyOf([{ kind: 'not', of: isShared }, { kind: 'not', of: { kind: 'has', left: ROW_ID } }, inTenant])
+    if (!rows) return inTenant
+    const [either, both] = wanted ? [anyOf, allOf] : [allOf, anyOf]
+    const isOpen = !type?.privacy ? wanted : signed(type.privacy.isMarked.tree, !wanted)
+    const isBelow = (type?.parents ?? []).flatMap((parent, place) => {
+      const above = rows.filter((row) => rules.typesAbove[place]?.has(row.type))
+      if (above.length === 0) return []
+      const ids = descend(above, parent.type)
+      return (!wanted || ids.length > 0) && signed({ kind: 'names', left: parent.variable, ids }, wanted)
+    })
+    return both([
+      either([
+        isOneOf(
+          rows.filter((row) => row.type === rules.typeName),
+          wanted,
+        ),
+        both([isOpen, either(isBelow)]),
+      ]),
+      inTenant,
+    ])
   }
 
   function isFalse(deny: CompiledDeny): Residual {
@@ -78,19 +104,27 @@ export function residualOf(actor: Actor, rules: PermissionRules, facts: Facts): 
   return allOf([when(wall?.rowTest, true), anyOf(granted), isUnbanned, ...rules.denies.map(isFalse)])
 }
 
+function isOneOf(rows: readonly Ref[], wanted: boolean): Residual {
+  if (rows.length === 0) return !wanted
+  const items = [...new Set(rows.map(({ id }) => id))].sort().map((value): Literal => ({ kind: 'literal', value }))
+  const isShared = signed({ kind: 'in', left: ROW_ID, right: { kind: 'list', items } }, wanted)
+  // A row with no id is none of the shared ones.
+  return wanted ? isShared : anyOf([isShared, { kind: 'not', of: { kind: 'has', left: ROW_ID } }])
+}
+
 /** The actor's holdings, with those of one role on single rows gathered into one. */
 function routesOf(actor: Actor, rules: PermissionRules, now: number): Route[] {
   const routes = new Map<string, Route>()
   for (const holding of liveHoldings(actor, now)) {
     const row = holding.assignment.resource
-    if (row && row.type !== rules.typeName) continue
+    if (row && row.type !== rules.typeName && !rules.typesAbove.some((types) => types.has(row.type))) continue
     const key = `${holding.role.stamp} ${isTenantless(holding)} ${!row}`
     const route = routes.get(key) ?? {
       rules: actor.index.rules.forRole(rules, holding.role),
       rowTest: rowTestOf(holding, rules.type),
-      ids: row && [],
+      rows: row && [],
     }
-    if (row) route.ids?.push({ kind: 'literal', value: row.id })
+    if (row) route.rows?.push(row)
     routes.set(key, route)
   }
   return [...routes.values()]

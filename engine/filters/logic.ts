@@ -1,4 +1,4 @@
-import type { Condition } from '../conditions/tree.js'
+import type { Condition, Leaf } from '../conditions/tree.js'
 
 /**
  * What is left of a condition when all but the row is known. Only whether it is *true* of a row counts, so a part that
@@ -56,12 +56,22 @@ function opposite(simple: Condition): Condition {
 
 const keys = new WeakMap<Condition, string>()
 
+const longLists = new WeakMap<readonly string[], number>()
+let longListCount = 0
+
 function keyOf(condition: Condition): string {
   if (condition.kind === 'not') return `!${keyOf(condition.of)}`
   let key = keys.get(condition)
   if (key === undefined) {
-    key = JSON.stringify(condition)
+    key = 'of' in condition ? `${condition.kind}(${condition.of.map(keyOf)})` : JSON.stringify(briefly(condition))
     keys.set(condition, key)
   }
   return key
+}
+
+/** A long list of ids is known by which list it is. Two that are equal then only fail to simplify. */
+function briefly(leaf: Leaf): object {
+  if (leaf.kind !== 'names' || leaf.ids.length < 100) return leaf
+  if (!longLists.has(leaf.ids)) longLists.set(leaf.ids, ++longListCount)
+  return { ...leaf, ids: longLists.get(leaf.ids) }
 }

@@ -42,12 +42,12 @@ function readsRow(operand: Operand): boolean {
   return variableIn(operand)?.root === 'resource'
 }
 
-function signed(leaf: Leaf, wanted: boolean): Condition {
+export function signed(leaf: Condition, wanted: boolean): Condition {
   return wanted ? leaf : { kind: 'not', of: leaf }
 }
 
 function fillIn(leaf: Leaf, wanted: boolean, facts: Facts): Residual {
-  if (leaf.kind === 'has' || leaf.kind === 'flag' || leaf.kind === 'isList') return signed(leaf, wanted)
+  if (!('right' in leaf)) return signed(leaf, wanted)
   if (leaf.kind === 'in') return fillMembership(leaf, wanted, facts)
   const left = fill(leaf.left, facts)
   const right = fill(leaf.right, facts)

@@ -2,6 +2,7 @@ import { compile, type Predicate, toReader } from '../conditions/compile.js'
 import type { Reader } from '../conditions/facts.js'
 import { type Condition, type Variable, variable } from '../conditions/tree.js'
 import { type Deny, expandGrant, type Grant, type ResourceType, type Role, type RoleRef } from '../policy/model.js'
+import { compareText } from '../text.js'
 import { PatternMap } from './pattern-map.js'
 
 /** Gives the tree that a rule's `when` stands for. */
@@ -13,14 +14,27 @@ export interface CompiledType {
   /** The subject owns the row. */
   readonly ownership: Predicate | undefined
   readonly rowTenant: RowTenant | undefined
+  readonly parents: readonly ParentProperty[]
+  readonly privacy: RowProperty | undefined
 }
 
-/** The property that names a row's tenant. */
-export interface RowTenant {
+/** A property that means something to its type. */
+export interface RowProperty {
   readonly variable: Variable
   readonly read: Reader
   /** It is neither absent nor null. */
   readonly isNamed: Predicate
+  /** It is neither false nor null; unknown if it is absent. */
+  readonly isMarked: Predicate
+}
+
+export interface ParentProperty extends RowProperty {
+  /** Of the rows that it names. */
+  readonly type: string
+}
+
+/** The property that names a row's tenant. */
+export interface RowTenant extends RowProperty {
   /** The row is in the check's tenant. */
   readonly isHere: Predicate
   /** The row is in the check's tenant, or in none. */
@@ -52,18 +66,29 @@ export function compileType(definition: ResourceType): CompiledType {
       owner &&
       compile({ kind: 'or', of: owner.map((name) => ({ kind: 'owns', left: identity, right: column(name) })) }),
     rowTenant: tenant === undefined ? undefined : compileRowTenant(column(tenant)),
+    parents: Object.entries(definition.parents ?? {})
+      .sort(([a], [b]) => compareText(a, b))
+      .map(([name, type]) => ({ ...compileRowProperty(column(name)), type })),
+    privacy: definition.private === undefined ? undefined : compileRowProperty(column(definition.private)),
+  }
+}
+
+function compileRowProperty(column: Variable): RowProperty {
+  return {
+    variable: column,
+    read: toReader(column),
+    isNamed: compile({ kind: 'has', left: column }),
+    isMarked: compile({ kind: 'marked', left: column }),
   }
 }
 
 function compileRowTenant(column: Variable): RowTenant {
   const isHere: Condition = { kind: 'equal', left: column, right: variable('tenant') }
-  const isNamed: Condition = { kind: 'has', left: column }
+  const property = compileRowProperty(column)
   return {
-    variable: column,
-    read: toReader(column),
-    isNamed: compile(isNamed),
+    ...property,
     isHere: compile(isHere),
-    isNotForeign: compile({ kind: 'or', of: [isHere, { kind: 'not', of: isNamed }] }),
+    isNotForeign: compile({ kind: 'or', of: [isHere, { kind: 'not', of: property.isNamed.tree }] }),
   }
 }
 

@@ -1,6 +1,6 @@
 import type { Properties } from '../json.js'
 import type { Change, SubjectChange } from '../policy/change.js'
-import type { Subject } from '../policy/model.js'
+import { GROUP, type Ref, type Subject } from '../policy/model.js'
 import type { Steps } from '../steps.js'
 import {
   type CompiledDeny,
@@ -10,8 +10,12 @@ import {
   compileGrants,
   compileType,
 } from './compiled.js'
-import { AtomicRefMap, type Edits, RefMap } from './ref-map.js'
+import { GroupGraph } from './group-graph.js'
+import { Hierarchy } from './hierarchy.js'
+import { findMoves } from './moves.js'
+import { AtomicRefMap, type Edits, overlaid, RefMap } from './ref-map.js'
 import { RoleGraph, type RoleUpdate } from './roles.js'
+import { climb, RowGraph } from './row-graph.js'
 import { RuleBook } from './rules.js'
 import { applyToSubject } from './subject-edits.js'
 
@@ -23,16 +27,25 @@ interface Prepared {
   readonly records: Edits<Properties>
 }
 
+/** The rows below which a write changes something. Undefined if they could be any. */
+export type Regrown = readonly Ref[] | undefined
+
+const MOST_MOVES_TRACED = 200
+
 /** A whole policy in memory, in the form that checks read. */
 export class PolicyIndex {
   readonly roles = new RoleGraph()
   readonly rules = new RuleBook(this.roles)
   readonly subjects = new AtomicRefMap<Subject>()
   readonly records = new AtomicRefMap<Properties>()
+  groups: GroupGraph = new GroupGraph(this.subjects)
+  readonly hierarchy: Hierarchy
   readonly readCondition: ConditionReader
+  readonly graph: RowGraph = new RowGraph()
 
-  /** The parser is passed in, so that a view, whose conditions arrive as trees, can do without it. */
-  constructor(readCondition: ConditionReader) {
+  /** The parser is passed in, so that a view, whose conditions arrive as trees, can do without it. Nor has a view records: it brings its own hierarchy. */
+  constructor(readCondition: ConditionReader, hierarchy?: Hierarchy) {
+    this.hierarchy = hierarchy ?? new Hierarchy(this.graph.find)
     this.readCondition = readCondition
   }
 
@@ -53,14 +66,38 @@ export class PolicyIndex {
    * Applies the changes of one write. Between any two steps the index holds all of them or none; `onEffect` is called
    * in the step in which they take effect. One application must end before the next begins.
    */
-  *apply(changes: Iterable<Change>, onEffect?: () => void): Steps {
+  *apply(changes: Iterable<Change>, onEffect?: (regrown: Regrown) => void): Steps {
     const prepared = yield* this.#prepare(changes)
+    const types = {
+      get: (name: string) =>
+        prepared.types.has(name) ? (prepared.types.get(name) ?? undefined) : this.rules.types.get(name),
+    }
+    const after = { types, records: overlaid(this.records, prepared.records) }
+    const moves = yield* findMoves(
+      { types: this.rules.types, records: this.records },
+      after,
+      prepared.records,
+      prepared.types.keys(),
+    )
+    const links = yield* this.graph.prepare(moves)
+
+    const regrown: Ref[] | undefined = moves.length > MOST_MOVES_TRACED ? undefined : []
+    if (regrown)
+      climb(
+        links.flatMap(({ from, to }) => [...from, ...to]),
+        (row) => regrown.push(row),
+      )
+    this.hierarchy.forget(regrown)
+    this.graph.commit(links)
     for (const [name, type] of prepared.types) this.rules.setType(name, type)
     for (const [id, deny] of prepared.denies) this.rules.setDeny(id, deny)
     this.roles.update(prepared.roles)
     this.subjects.lay(prepared.subjects)
+    if (prepared.subjects.hasType(GROUP)) this.groups = new GroupGraph(this.subjects)
     this.records.lay(prepared.records)
-    onEffect?.()
+    onEffect?.(regrown)
+
+    yield* this.graph.tidy(links)
     yield* this.subjects.fold()
     yield* this.records.fold()
   }
@@ -106,6 +143,7 @@ export class PolicyIndex {
         case 'subject':
         case 'assignment':
         case 'subjectDeny':
+        case 'membership':
           if (run[0]?.subject.id !== change.subject.id || run[0].subject.type !== change.subject.type) endRun()
           run.push(change)
           break

@@ -1,9 +1,17 @@
 import type { Ref } from '../policy/model.js'
 import type { Steps } from '../steps.js'
 
+export interface RefLookup<T> {
+  get(type: string, id: string): T | undefined
+}
+
 /** A map from a type and an id. */
 export class RefMap<T> {
   readonly #byType = new Map<string, Map<string, T>>()
+
+  hasType(type: string): boolean {
+    return this.#byType.has(type)
+  }
 
   get size(): number {
     let size = 0
@@ -27,18 +35,34 @@ export class RefMap<T> {
     if (values?.size === 0) this.#byType.delete(type)
   }
 
-  *[Symbol.iterator](): Iterator<[Ref, T]> {
-    for (const [type, values] of this.#byType) for (const [id, value] of values) yield [{ type, id }, value]
+  /** With no type, all. */
+  *ofType(only?: string): Generator<[Ref, T]> {
+    for (const [type, values] of this.#byType)
+      if (only === undefined || type === only) for (const [id, value] of values) yield [{ type, id }, value]
+  }
+
+  [Symbol.iterator](): Iterator<[Ref, T]> {
+    return this.ofType()
   }
 }
 
 /** New values by type and id. Null removes. */
 export type Edits<T> = RefMap<T | null>
 
-/** What `base` would hold after the edits. */
-export function* edited<T>(base: Iterable<[Ref, T]>, edits: Edits<T>): Generator<[Ref, T]> {
+/** What `base` would hold after the edits. Give the type if `base` is only of that. */
+export function* edited<T>(base: Iterable<[Ref, T]>, edits: Edits<T>, type?: string): Generator<[Ref, T]> {
   for (const entry of base) if (edits.get(entry[0].type, entry[0].id) === undefined) yield entry
-  for (const [ref, value] of edits) if (value !== null) yield [ref, value]
+  for (const [ref, value] of edits.ofType(type)) if (value !== null) yield [ref, value]
+}
+
+/** Looks up what `base` would hold after the edits. */
+export function overlaid<T>(base: RefLookup<T>, edits: Edits<T>): RefLookup<T> {
+  return {
+    get(type, id) {
+      const edit = edits.get(type, id)
+      return edit === undefined ? base.get(type, id) : (edit ?? undefined)
+    },
+  }
 }
 
 /**
@@ -48,6 +72,11 @@ export function* edited<T>(base: Iterable<[Ref, T]>, edits: Edits<T>): Generator
 export class AtomicRefMap<T> {
   readonly #base = new RefMap<T>()
   #overlay: Edits<T> | undefined
+
+  /** It may be true a little after the last of the type is gone. */
+  hasType(type: string): boolean {
+    return this.#base.hasType(type) || this.#overlay?.hasType(type) === true
+  }
 
   /** Exact once the edits are folded in. */
   get size(): number {
@@ -59,8 +88,13 @@ export class AtomicRefMap<T> {
     return newer === undefined ? this.#base.get(type, id) : (newer ?? undefined)
   }
 
+  /** With no type, all. */
+  ofType(type?: string): Generator<[Ref, T]> {
+    return this.#overlay ? edited(this.#base.ofType(type), this.#overlay, type) : this.#base.ofType(type)
+  }
+
   [Symbol.iterator](): Iterator<[Ref, T]> {
-    return (this.#overlay ? edited(this.#base, this.#overlay) : this.#base)[Symbol.iterator]()
+    return this.ofType()
   }
 
   /** The edits laid before must have been folded in. */

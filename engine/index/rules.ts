@@ -19,6 +19,8 @@ export interface PermissionRules {
   readonly permission: string
   readonly typeName: string
   readonly type: CompiledType | undefined
+  /** For each of the type's parent properties, the types of all the rows that it can lead to. */
+  readonly typesAbove: readonly ReadonlySet<string>[]
   /** False if the type declares its actions and this is none of them. */
   readonly known: boolean
   readonly denies: readonly CompiledDeny[]
@@ -82,7 +84,7 @@ export class RuleBook {
       const type = this.#types.get(typeName)
       const known = type?.actions?.has(permission.slice(typeName.length + 1)) ?? true
       const denies = byId(this.#deniesByPattern.matching(permission))
-      rules = { permission, typeName, type, known, denies, byRole: new Map() }
+      rules = { permission, typeName, type, typesAbove: this.typesAbove(typeName), known, denies, byRole: new Map() }
       this.#cache.set(permission, rules)
     }
     return rules
@@ -95,10 +97,27 @@ export class RuleBook {
     let rules = this.#cache.get(key)
     if (!rules) {
       const denies = byId([...this.#totalDenies])
-      rules = { permission: '*', typeName, type: this.#types.get(typeName), known: true, denies, byRole: new Map() }
+      rules = {
+        permission: '*',
+        typeName,
+        type: this.#types.get(typeName),
+        typesAbove: this.typesAbove(typeName),
+        known: true,
+        denies,
+        byRole: new Map(),
+      }
       this.#cache.set(key, rules)
     }
     return rules
+  }
+
+  typesAbove(typeName: string): ReadonlySet<string>[] {
+    const parentsOf = (name: string) => this.#types.get(name)?.parents ?? []
+    return parentsOf(typeName).map(({ type }) => {
+      const above = new Set([type])
+      for (const name of above) for (const parent of parentsOf(name)) above.add(parent.type)
+      return above
+    })
   }
 
   forRole(rules: PermissionRules, role: RoleNode): RoleRules {

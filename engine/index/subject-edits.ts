@@ -4,10 +4,13 @@ import type { SubjectChange, Transition } from '../policy/change.js'
 import {
   type Assignment,
   compareAssignments,
+  compareMemberships,
   comparePersonalDenies,
   EMPTY_SUBJECT,
+  type Membership,
   NO_PROPERTIES,
   type Subject,
+  unlessEmpty,
 } from '../policy/model.js'
 import { type Compare, withAll, withoutAll } from '../policy/sorted.js'
 import { keyOf } from '../text.js'
@@ -30,7 +33,12 @@ export function applyToSubject(subject: Subject | undefined, changes: readonly S
     changes.filter((change) => change.kind === 'subjectDeny'),
     comparePersonalDenies,
   )
-  return compact({ properties, roles, denies })
+  const groups = applyToList(
+    subject?.groups ?? [],
+    changes.filter((change) => change.kind === 'membership'),
+    compareMemberships,
+  )
+  return compact({ properties, roles, denies, groups: unlessEmpty(groups) })
 }
 
 function applyToList<T>(list: readonly T[], changes: readonly Transition<T>[], compare: Compare<T>): readonly T[] {
@@ -46,17 +54,19 @@ function applyToList<T>(list: readonly T[], changes: readonly Transition<T>[], c
 
 const sharedSubjects = new LRUCache<string, Subject>({ max: 50_000 })
 const sharedAssignments = new LRUCache<string, Assignment>({ max: 50_000 })
-const MOST_ROLES_SHARED = 8
+const sharedMemberships = new LRUCache<string, Membership>({ max: 50_000 })
+const MOST_SHARED = 8
 
 /** Most subjects are a few roles and nothing else. Those that are alike share one object. */
-function compact({ properties, roles, denies }: Subject): Subject {
+function compact({ properties, roles, denies, groups }: Subject): Subject {
   const bare = isEmpty(properties)
   const build = (): Subject => ({
     properties: bare ? NO_PROPERTIES : properties,
-    roles: roles.length > MOST_ROLES_SHARED ? roles : roles.map(shareAssignment),
+    roles: roles.length > MOST_SHARED ? roles : roles.map(shareAssignment),
     denies: denies.length > 0 ? denies : EMPTY_SUBJECT.denies,
+    groups: groups && groups.length <= MOST_SHARED ? groups.map(shareMembership) : groups,
   })
-  if (!bare || denies.length > 0 || roles.length > MOST_ROLES_SHARED || !roles.every(isCommon)) return build()
+  if (!bare || groups || denies.length > 0 || roles.length > MOST_SHARED || !roles.every(isCommon)) return build()
   const key = roles.map(({ role, tenant }) => keyOf(role, tenant)).join('\0')
   let shared = sharedSubjects.get(key)
   if (!shared) {
@@ -71,9 +81,19 @@ function isCommon({ resource, expiresAt }: Assignment): boolean {
 }
 
 function shareAssignment(assignment: Assignment): Assignment {
-  if (!isCommon(assignment)) return assignment
-  const key = keyOf(assignment.role, assignment.tenant)
-  const shared = sharedAssignments.get(key)
-  if (!shared) sharedAssignments.set(key, assignment)
-  return shared ?? assignment
+  return isCommon(assignment)
+    ? share(sharedAssignments, keyOf(assignment.role, assignment.tenant), assignment)
+    : assignment
+}
+
+function shareMembership(membership: Membership): Membership {
+  return membership.expiresAt
+    ? membership
+    : share(sharedMemberships, keyOf(membership.id, membership.tenant), membership)
+}
+
+function share<T extends object>(known: LRUCache<string, T>, key: string, entry: T): T {
+  const shared = known.get(key)
+  if (!shared) known.set(key, entry)
+  return shared ?? entry
 }

@@ -3,15 +3,18 @@ import type { Steps } from '../steps.js'
 import {
   type Assignment,
   compareAssignments,
+  compareMemberships,
   comparePersonalDenies,
   type Deny,
   EMPTY_SUBJECT,
+  type Membership,
   type PersonalDeny,
   type Ref,
   type ResourceType,
   type Role,
   type RoleRef,
   type Subject,
+  type SubjectPart,
 } from './model.js'
 import { align } from './sorted.js'
 
@@ -29,6 +32,7 @@ export type SubjectChange = { readonly subject: Ref } & (
   | ({ readonly kind: 'subject' } & Transition<WithProperties>)
   | ({ readonly kind: 'assignment' } & Transition<Assignment>)
   | ({ readonly kind: 'subjectDeny' } & Transition<PersonalDeny>)
+  | ({ readonly kind: 'membership' } & Transition<Membership>)
 )
 
 /**
@@ -44,13 +48,26 @@ export type Change =
 
 export type ChangeOf<Kind extends Change['kind']> = Extract<Change, { kind: Kind }>
 
-export const CHANGE_KINDS = ['resource', 'role', 'deny', 'record', 'subject', 'assignment', 'subjectDeny'] as const
+export const CHANGE_KINDS = [
+  'resource',
+  'role',
+  'deny',
+  'record',
+  'subject',
+  'assignment',
+  'subjectDeny',
+  'membership',
+] as const
 
 /** The one tenant that a change bears on, if it is limited to one. */
 export function tenantOf(change: Change): string | undefined {
   if (change.kind === 'role') return change.tenant
-  if (change.kind === 'assignment' || change.kind === 'subjectDeny') return (change.after ?? change.before)?.tenant
-  return undefined
+  return isToPart(change) ? (change.after ?? change.before)?.tenant : undefined
+}
+
+/** It is to an assignment, a personal deny or a membership. */
+export function isToPart(change: Change): change is ChangeOf<'assignment' | 'subjectDeny' | 'membership'> {
+  return 'subject' in change && change.kind !== 'subject'
 }
 
 export type ChangeSummary = Partial<Record<Change['kind'], { created: number; updated: number; removed: number }>>
@@ -80,8 +97,11 @@ export function diffSubject(subject: Ref, old: Subject | null, next: Subject | n
   align(from.denies, to.denies, comparePersonalDenies, (before, after) => {
     if (differ(before, after)) into.push({ kind: 'subjectDeny', subject, before, after })
   })
+  align(from.groups ?? [], to.groups ?? [], compareMemberships, (before, after) => {
+    if (differ(before, after)) into.push({ kind: 'membership', subject, before, after })
+  })
 }
 
-function differ<T extends Assignment | PersonalDeny>(before: T | null, after: T | null): boolean {
+function differ<T extends SubjectPart>(before: T | null, after: T | null): boolean {
   return before === null || after === null || before.expiresAt !== after.expiresAt
 }

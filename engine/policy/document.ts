@@ -102,12 +102,16 @@ export function* readDocument(input: unknown): Steps<PolicyDocument> {
 }
 
 /** A subject as a person would write it in a document. */
-export function writeSubject({ type, id }: Ref, { properties, roles, denies }: Subject): z.input<typeof subjectSchema> {
+export function writeSubject(
+  { type, id }: Ref,
+  { properties, roles, denies, groups }: Subject,
+): z.input<typeof subjectSchema> {
   return {
     id,
     type: type === DEFAULT_SUBJECT_TYPE ? undefined : type,
     properties: isEmpty(properties) ? undefined : properties,
     roles: roles.map((entry) => ((entry.tenant ?? entry.resource ?? entry.expiresAt) ? entry : entry.role)),
     denies: denies.map((entry) => ((entry.tenant ?? entry.expiresAt) ? entry : entry.permission)),
+    groups: groups?.map((entry) => ((entry.tenant ?? entry.expiresAt) ? entry : entry.id)),
   }
 }

@@ -65,6 +65,15 @@ export const propertyName: Field<string> = name(limits.idLength).refine(
   'must not start or end with a dot, or hold two in a row',
 )
 
+// A record would drop that key, and with it the denies that come from above.
+export const parents: Field<Record<string, string>> = z.preprocess(
+  (given: Record<string, string>, context) => {
+    if (isObject(given) && Object.hasOwn(given, '__proto__')) context.addIssue('must not name the property __proto__')
+    return given
+  },
+  z.record(propertyName, resourceType),
+)
+
 export const condition: Field<string> = name(limits.conditionLength).superRefine((value, context) => {
   try {
     parseCondition(value)

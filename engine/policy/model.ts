@@ -8,6 +8,8 @@ export const EVERYONE = 'everyone'
 export const AUTHENTICATED = 'authenticated'
 export const BUILT_IN_ROLES: readonly string[] = [EVERYONE, AUTHENTICATED]
 export const DEFAULT_SUBJECT_TYPE = 'user'
+/** The type of the subjects that can have members. */
+export const GROUP = 'group'
 
 export interface ResourceType extends Entry<'resourceType'> {}
 export interface Grant extends Entry<'grant'> {}
@@ -16,6 +18,11 @@ export interface Role extends Entry<'role'> {}
 export interface Deny extends Entry<'deny'> {}
 export interface Assignment extends Entry<'assignment'> {}
 export interface PersonalDeny extends Entry<'personalDeny'> {}
+/** Its `id` is the group's. */
+export interface Membership extends Entry<'membership'> {}
+
+/** What a subject lists: each may be limited to a tenant and a time. */
+export type SubjectPart = Assignment | PersonalDeny | Membership
 
 /** Names a subject or a row. */
 export interface Ref {
@@ -35,6 +42,8 @@ export interface Subject {
   readonly roles: readonly Assignment[]
   /** Sorted by `comparePersonalDenies`, without repeats. */
   readonly denies: readonly PersonalDeny[]
+  /** Sorted by `compareMemberships`, without repeats. Left out if there are none. */
+  readonly groups?: readonly Membership[]
 }
 
 export const NO_PROPERTIES: Properties = Object.freeze({})
@@ -54,13 +63,16 @@ export function shortenGrant({ permission, own, when }: Grant): string | Grant {
   return own || when !== undefined ? { permission, own: own || undefined, when } : permission
 }
 
+/** Where an entry of a subject applies. */
+export type Scope = Pick<Assignment, 'resource' | 'tenant'>
+
+export function compareRows(a: Scope, b: Scope): number {
+  return compareText(a.resource?.type, b.resource?.type) || compareText(a.resource?.id, b.resource?.id)
+}
+
 /** Orders by row, then tenant, so that all the assignments that can bear on one check lie in a few short runs. */
-export function compareScopes(a: Omit<Assignment, 'role'>, b: Omit<Assignment, 'role'>): number {
-  return (
-    compareText(a.resource?.type, b.resource?.type) ||
-    compareText(a.resource?.id, b.resource?.id) ||
-    compareText(a.tenant, b.tenant)
-  )
+export function compareScopes(a: Scope, b: Scope): number {
+  return compareRows(a, b) || compareText(a.tenant, b.tenant)
 }
 
 /** Zero for two that differ at most in their expiry: a subject has only one of those. */
@@ -70,4 +82,16 @@ export function compareAssignments(a: Assignment, b: Assignment): number {
 
 export function comparePersonalDenies(a: PersonalDeny, b: PersonalDeny): number {
   return compareScopes(a, b) || compareText(a.permission, b.permission)
+}
+
+export function compareMemberships(a: Membership, b: Membership): number {
+  return compareScopes(a, b) || compareText(a.id, b.id)
+}
+
+export function partsOf({ roles, denies, groups = [] }: Subject): SubjectPart[] {
+  return [...roles, ...denies, ...groups]
+}
+
+export function unlessEmpty<T>(list: readonly T[]): readonly T[] | undefined {
+  return list.length > 0 ? list : undefined
 }

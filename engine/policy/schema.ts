@@ -1,18 +1,22 @@
 import * as z from 'zod'
+import { isEmpty } from '../json.js'
 import * as field from './fields.js'
 import {
   type Assignment,
   compareAssignments,
+  compareMemberships,
   comparePersonalDenies,
   DEFAULT_SUBJECT_TYPE,
   type Deny,
   expandGrant,
+  type Membership,
   NO_PROPERTIES,
   type PersonalDeny,
   type ResourceType,
   type Role,
   type Subject,
   shortenGrant,
+  unlessEmpty,
 } from './model.js'
 import { closed } from './reading.js'
 import { PLACES, written } from './shapes.js'
@@ -43,6 +47,7 @@ export const resourceTypeSchema = closed({
       owner: distinct(typeof type.owner === 'string' ? [type.owner] : type.owner),
       ownerIs: type.ownerIs === 'id' ? undefined : type.ownerIs,
       isolated: type.isolated || undefined,
+      parents: type.parents && !isEmpty(type.parents) ? type.parents : undefined,
     }),
   )
 
@@ -69,6 +74,10 @@ const personalDenySchema = z
   .union([field.pattern, closed(written.personalDeny)])
   .transform((entry): PersonalDeny => (typeof entry === 'string' ? { permission: entry } : entry))
 
+const membershipSchema = z
+  .union([field.id, closed(written.membership)])
+  .transform((entry): Membership => (typeof entry === 'string' ? { id: entry } : entry))
+
 const propertiesSchema = field.storedProperties.optional().transform((properties) => properties ?? NO_PROPERTIES)
 
 export const subjectTypeSchema = field.subjectType.default(DEFAULT_SUBJECT_TYPE)
@@ -85,16 +94,23 @@ export const subjectSchema = closed({
     .array(personalDenySchema)
     .optional()
     .transform((denies) => denies ?? []),
+  groups: z.array(membershipSchema).optional(),
 })
 
 /** A subject as it was written: its lists are in the writer's order, so that a problem can name its place. */
 export type SubjectEntry = z.output<typeof subjectSchema>
 
-export function canonicalSubject({ properties, roles, denies }: Omit<SubjectEntry, 'id' | 'type'>): Subject {
+export function canonicalSubject({
+  properties,
+  roles,
+  denies,
+  groups = [],
+}: Omit<SubjectEntry, 'id' | 'type'>): Subject {
   return {
     properties,
     roles: longestOfEach(roles, compareAssignments),
     denies: longestOfEach(denies, comparePersonalDenies),
+    groups: unlessEmpty(longestOfEach(groups, compareMemberships)),
   }
 }
 

@@ -36,6 +36,12 @@ function shapesOver<Id extends z.ZodType<string>, Expiry extends z.ZodType<strin
         .boolean()
         .optional()
         .describe('Deny every check that has no tenant, or is on a row outside its tenant.'),
+      parents: field.parents
+        .optional()
+        .describe('Properties of a row that name the rows above it, each with their type.'),
+      private: field.propertyName
+        .optional()
+        .describe('Unless this property is false or null, the row takes nothing from its parents.'),
     },
     role: {
       description,
@@ -58,6 +64,7 @@ function shapesOver<Id extends z.ZodType<string>, Expiry extends z.ZodType<strin
       when: field.condition.optional().describe('Denies while this condition is true or unknown.'),
     },
     assignment: { role: id, tenant: limits.tenant, resource: closed(row).optional(), expiresAt: limits.expiresAt },
+    membership: { id, ...limits },
     personalDeny: { permission: field.pattern, ...limits },
   }
 }

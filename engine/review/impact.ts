@@ -1,15 +1,18 @@
 import { LRUCache } from 'lru-cache'
 import { resolveActor } from '../decisions/actor.js'
+import { tenantsAround } from '../decisions/groups.js'
+import { GroupGraph } from '../index/group-graph.js'
 import { PolicyIndex } from '../index/policy-index.js'
-import { type Edits, edited, RefMap } from '../index/ref-map.js'
+import { type Edits, edited, overlaid, RefMap } from '../index/ref-map.js'
 import { applyToSubject } from '../index/subject-edits.js'
 import { sameJson } from '../json.js'
 import { matches } from '../permission.js'
 import type { Change, SubjectChange } from '../policy/change.js'
-import { expandGrant, type Ref, type Subject } from '../policy/model.js'
+import { expandGrant, GROUP, type Ref, type Subject } from '../policy/model.js'
 import type { Steps } from '../steps.js'
 import { keyOf } from '../text.js'
 import { likenessUnder } from './likeness.js'
+import { reachOf } from './reach.js'
 import { firstOfEach, instantsFor, type Shift, shiftsBetween } from './shifts.js'
 import { type Counter, type ImpactEntry, Tally, type TenantShift } from './tally.js'
 import { permissionsOf } from './universe.js'
@@ -29,7 +32,7 @@ export interface Impact {
 const MOST_ENTRIES = 1000
 const MOST_REMEMBERED_TEXT = 8_000_000
 
-/** Compares, for each stored subject in each tenant that it has entries in, the filter of each permission before and after. */
+/** Compares, for each stored subject in each tenant that it or its groups have entries in, the filter of each permission before and after. */
 export function* impactOf(
   before: PolicyIndex,
   changes: readonly Change[],
@@ -38,26 +41,34 @@ export function* impactOf(
 ): Steps<Impact> {
   const after = yield* rulesAfter(before, changes)
   const edits = yield* subjectsAfter(before, changes)
+  const reach = yield* reachOf(before, after, changes, edits)
   const personal = changes.flatMap((change) =>
     change.kind === 'subjectDeny' ? ((change.after ?? change.before)?.permission ?? []) : [],
   )
-  const everything = permissionsOf([before, after], personal)
-  const touched = [...new Set(changes.flatMap(patternsTouchedBy))]
+  const everything = permissionsOf([before, after], [...personal, ...groupDeniesOf(before)])
+  const touched = [...new Set(changes.flatMap((change) => patternsTouchedBy(change, [before, after])))]
   const exact = new Set(touched)
   const wild = touched.filter((pattern) => pattern.includes('*'))
   const byRules = everything.filter(
     (permission) => exact.has(permission) || wild.some((pattern) => matches(pattern, permission)),
   )
 
-  function* shiftsOf(ref: Ref | undefined, old: Subject | undefined, next: Subject | undefined): Steps<TenantShift[]> {
+  const subjectsThen = overlaid(before.subjects, edits)
+  const groups = new GroupGraph(subjectsThen)
+
+  function* shiftsOf(ref: Ref | undefined, permissions: readonly string[]): Steps<TenantShift[]> {
     const shifts: TenantShift[] = []
-    const entries = [old, next].flatMap((subject) => (subject ? [...subject.roles, ...subject.denies] : []))
-    for (const tenant of new Set([undefined, ...entries.map((entry) => entry.tenant)])) {
+    const [old, next] = [before.subjects, subjectsThen].map((side) => ref && side.get(ref.type, ref.id))
+    const tenants = [...tenantsAround(before.groups, old), ...tenantsAround(groups, next)]
+    for (const tenant of new Set([undefined, ...tenants])) {
       if (onlyTenant !== undefined && tenant !== onlyTenant) continue
-      const from = resolveActor(before, ref, tenant, { instead: old ?? null })
-      const to = resolveActor(after, ref, tenant, { instead: next ?? null })
-      const instants = instantsFor(from, to, now)
-      for (const permission of old === next ? byRules : everything) {
+      const from = { actor: resolveActor(before, ref, tenant), descend: reach.descents[0] }
+      const to = {
+        actor: resolveActor(after, ref, tenant, { groups, instead: next ?? null }),
+        descend: reach.descents[1],
+      }
+      const instants = instantsFor(from.actor, to.actor, now)
+      for (const permission of permissions) {
         for (const shift of shiftsBetween(from, to, permission, instants)) shifts.push({ ...shift, tenant })
         yield
       }
@@ -71,14 +82,19 @@ export function* impactOf(
     maxSize: MOST_REMEMBERED_TEXT,
     sizeCalculation: (_, key) => key.length,
   })
-  for (const ref of refsToAsk(before, edits, byRules.length > 0)) {
+  for (const ref of refsToAsk(before, edits, byRules.length > 0 || !reach.isNone)) {
     const old = before.subjects.get(ref.type, ref.id)
     const edit = edits.get(ref.type, ref.id)
     const next = edit === undefined ? old : (edit ?? undefined)
+    const permissions = old !== next || (old && reach.reaches(old)) ? everything : byRules
+    if (permissions.length === 0) {
+      yield
+      continue
+    }
     const key = likenessOf && keyOf(ref.type, likenessOf(old), old === next ? undefined : likenessOf(next))
     let count = key === undefined ? undefined : known.get(key)
     if (!count) {
-      count = tally.counterFor(yield* shiftsOf(ref, old, next))
+      count = tally.counterFor(yield* shiftsOf(ref, permissions))
       if (key !== undefined) known.set(key, count)
     }
     yield count(ref)
@@ -89,8 +105,8 @@ export function* impactOf(
     subjects: tally.subjects,
     entries: firstOfEach(entries, MOST_ENTRIES),
     totalEntries: entries.length,
-    anonymous: brief(yield* shiftsOf(undefined, undefined, undefined)),
-    authenticated: brief(yield* shiftsOf({ type: 'user', id: '\0' }, undefined, undefined)),
+    anonymous: brief(yield* shiftsOf(undefined, byRules)),
+    authenticated: brief(yield* shiftsOf({ type: 'user', id: '\0' }, byRules)),
   }
 }
 
@@ -99,12 +115,24 @@ function* refsToAsk(before: PolicyIndex, edits: Edits<Subject>, isEveryone: bool
   for (const [ref, next] of edits) if (!isEveryone || next === null) yield ref
 }
 
+function groupDeniesOf({ subjects }: PolicyIndex): string[] {
+  return [...subjects.ofType(GROUP)].flatMap(([, { denies }]) => denies.map(({ permission }) => permission))
+}
+
 /** The patterns outside of which a change to the rules cannot alter any answer. */
-function patternsTouchedBy(change: Change): string[] {
-  if (change.kind === 'resource') return [`${change.type}:*`]
+function patternsTouchedBy(change: Change, indexes: readonly PolicyIndex[]): string[] {
+  if (change.kind === 'resource') {
+    const below = indexes.flatMap(({ rules }) =>
+      [...rules.types.keys()].filter((type) => rules.typesAbove(type).some((above) => above.has(change.type))),
+    )
+    return [change.type, ...below].map((type) => `${type}:*`)
+  }
   if (change.kind === 'deny') return [change.before, change.after].flatMap((deny) => deny?.permission ?? [])
   if (change.kind !== 'role') return []
   if (!sameJson(change.before?.inherits, change.after?.inherits)) return ['*']
+  // A role that reaches someone through a group can be out of place, though it was given in its place.
+  if (!sameJson(change.before?.assignable, change.after?.assignable) && indexes[0]?.subjects.hasType(GROUP))
+    return ['*']
   const [old, next] = [change.before, change.after].map(
     (role) => new Set(role?.permissions.map((grant) => JSON.stringify(expandGrant(grant)))),
   )

@@ -17,9 +17,9 @@ export function likenessUnder(indexes: readonly PolicyIndex[]): ((subject: Subje
     if (!subject) return 'none'
     const known = shared.get(subject)
     if (known) return known
-    const { roles, denies, properties } = subject
+    const { roles, denies, groups, properties } = subject
     const read = keys.map((key) => (Object.hasOwn(properties, key) ? [properties[key]] : []))
-    const text = JSON.stringify([roles, denies, read])
+    const text = JSON.stringify([roles, denies, groups, read])
     if (properties === NO_PROPERTIES && shared.size < MOST_SHARED) shared.set(subject, text)
     return text
   }

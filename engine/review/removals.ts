@@ -19,6 +19,7 @@ function takesAway({ kind, before, after }: Change): boolean {
   switch (kind) {
     case 'assignment':
     case 'subjectDeny':
+    case 'membership':
       return expiryOf(after) < expiryOf(before)
     case 'subject':
     case 'record':
@@ -27,13 +28,13 @@ function takesAway({ kind, before, after }: Change): boolean {
       // Even a part that is added, a condition or a list of roles, makes it deny less.
       return !sameJson({ ...before, description: undefined }, { ...after, description: undefined })
     default: {
-      const kept = new Set(partsOf(after))
-      return partsOf(before).some((part) => !kept.has(part))
+      const kept = new Set(itemsOf(after))
+      return itemsOf(before).some((part) => !kept.has(part))
     }
   }
 }
 
-function partsOf(entry: object): string[] {
+function itemsOf(entry: object): string[] {
   return Object.entries(entry).flatMap(([key, value]) =>
     key === 'description' ? [] : [value ?? []].flat().map((item) => `${key} ${JSON.stringify(item)}`),
   )

@@ -1,15 +1,13 @@
-import type { Condition } from '../conditions/tree.js'
-import { type Actor, factsOf } from '../decisions/actor.js'
-import { appliesIn } from '../decisions/holding.js'
-import { residualOf } from '../filters/filter.js'
+import { type Actor, factsOf, liveHoldings } from '../decisions/actor.js'
+import { type Descent, residualOf } from '../filters/filter.js'
 import type { Residual } from '../filters/logic.js'
-import { expiryOf } from '../time.js'
+import { canonical, implies } from './implication.js'
 import { displayOf } from './universe.js'
 
 export interface Shift {
   /** A `*` in it stands for what no rule names. */
   readonly permission: string
-  /** `change`: allowed under some condition both before and after, but not under the same one. */
+  /** `change`: allowed under some condition both before and after, and neither is plainly the wider. */
   readonly effect: 'gain' | 'lose' | 'change'
   /** It depends on the row, the context, the tenant or the time, before or after. */
   readonly conditional: boolean
@@ -25,15 +23,20 @@ export function instantsFor(before: Actor, after: Actor, now: number): number[] 
   return [now, ...new Set([...all.slice(-1), ...moved, ...all])].slice(0, MOST_INSTANTS)
 }
 
-function expiriesOf({ stored, tenant }: Actor, now: number): Set<number> {
-  const entries = stored ? [...stored.roles, ...stored.denies] : []
-  const applying = entries.filter((entry) => entry.expiresAt && appliesIn(entry, tenant))
-  return new Set(applying.map(expiryOf).filter((time) => time > now))
+function expiriesOf(actor: Actor, now: number): Set<number> {
+  const expiries = [...liveHoldings(actor, now), ...actor.bans].map(({ expiry }) => expiry)
+  return new Set(expiries.filter((time) => time > now && time !== Number.POSITIVE_INFINITY))
+}
+
+/** A subject in a tenant, before a write or after it. */
+export interface Side {
+  readonly actor: Actor
+  readonly descend: Descent
 }
 
 /** How one permission differs between two actors. What does not show at the first instant is conditional on the time. */
-export function shiftsBetween(before: Actor, after: Actor, permission: string, instants: readonly number[]): Shift[] {
-  const [old, next] = [before, after].map(({ index }) => index.rules.forPermission(permission).type?.definition)
+export function shiftsBetween(before: Side, after: Side, permission: string, instants: readonly number[]): Shift[] {
+  const [old, next] = [before, after].map(({ actor }) => actor.index.rules.forPermission(permission).type?.definition)
   // Within a tenant, "on its own rows" goes without saying, unless that is what changed.
   const keepsTenancy = old?.tenant !== next?.tenant || old?.isolated !== next?.isolated
   const shifts: Shift[] = []
@@ -41,27 +44,32 @@ export function shiftsBetween(before: Actor, after: Actor, permission: string, i
     const from = restOf(before, permission, now, keepsTenancy)
     const to = restOf(after, permission, now, keepsTenancy)
     if (from === to || canonical(from) === canonical(to)) continue
-    const effect = from === false || to === true ? 'gain' : from === true || to === false ? 'lose' : 'change'
-    if (shifts.some((shift) => shift.effect === effect)) continue
+    const effect = effectOf(from, to)
+    if (!effect || shifts.some((shift) => shift.effect === effect)) continue
     const conditional = now !== instants[0] || typeof from !== 'boolean' || typeof to !== 'boolean'
     shifts.push({ permission: displayOf(permission), effect, conditional })
   }
   return shifts
 }
 
+function effectOf(from: Residual, to: Residual): Shift['effect'] | undefined {
+  const [isKept, isNothingNew] = [implies(from, to), implies(to, from)]
+  if (isKept) return isNothingNew ? undefined : 'gain'
+  return isNothingNew ? 'lose' : 'change'
+}
+
 /** An actor in no tenant also stands for the subject in every tenant that it has no entries in. */
-function restOf(actor: Actor, permission: string, now: number, keepsTenancy: boolean): Residual {
+function restOf({ actor, descend }: Side, permission: string, now: number, keepsTenancy: boolean): Residual {
   const rules = actor.index.rules.forPermission(permission)
   const facts = factsOf(actor, undefined, now)
   facts.isOpenEnded = true
   const { type } = rules
-  return residualOf(actor, keepsTenancy || !type ? rules : { ...rules, type: { ...type, rowTenant: undefined } }, facts)
-}
-
-/** The same text for the same condition, in whatever order its parts come. */
-function canonical(rest: Condition | boolean): string {
-  if (typeof rest === 'boolean' || (rest.kind !== 'and' && rest.kind !== 'or')) return JSON.stringify(rest)
-  return `${rest.kind}(${rest.of.map(canonical).sort().join()})`
+  return residualOf(
+    actor,
+    keepsTenancy || !type ? rules : { ...rules, type: { ...type, rowTenant: undefined } },
+    facts,
+    descend,
+  )
 }
 
 /** Losses first, and at most `most` of each effect, so that a long run of losses cannot push a gain out of sight. */

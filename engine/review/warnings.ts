@@ -1,8 +1,9 @@
 import type { PolicyIndex } from '../index/policy-index.js'
 import { matches, typeOf } from '../permission.js'
 import { BUILT_IN_ROLES, expandGrant, type RoleRef } from '../policy/model.js'
-import type { Path, Problem } from '../problems.js'
+import { type Path, type Problem, suggest } from '../problems.js'
 import { quote } from '../text.js'
+import { patternsOf } from './universe.js'
 
 /** Where a policy document has a role. */
 export function placeOf({ name, tenant }: RoleRef): Path {
@@ -34,4 +35,17 @@ export function beatenGrants({ roles, rules }: PolicyIndex): Problem[] {
       }
     })
   })
+}
+
+/** The parents whose type nothing else names, which is most likely a misspelling. */
+export function strayParents(index: PolicyIndex): Problem[] {
+  const known = new Set([...index.rules.types.keys(), ...patternsOf(index).map(typeOf)])
+  return [...index.rules.types].flatMap(([name, { definition }]) =>
+    Object.entries(definition.parents ?? {})
+      .filter(([, type]) => !known.has(type))
+      .map(([property, type]) => ({
+        path: ['resources', name, 'parents', property],
+        message: `type ${quote(type)} is not declared, and no rule names it${suggest(type, known)}`,
+      })),
+  )
 }

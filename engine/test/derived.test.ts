@@ -5,7 +5,7 @@ import { variablesOf } from '../conditions/tree.js'
 import { resolveActor } from '../decisions/actor.js'
 import { filterRequestSchema } from '../decisions/request.js'
 import { filterOf } from '../filters/filter.js'
-import { condition, NOW, permissionCheck, policy } from './support/arbitraries.js'
+import { condition, NOW, permissionCheck, policy, withoutRecord } from './support/arbitraries.js'
 import { engineOf, SEED } from './support/engine.js'
 
 const many = (arbitrary, count) => fc.array(arbitrary, { minLength: count, maxLength: count })
@@ -41,7 +41,10 @@ function expectFilterToEqualChecks(engine, checks, permissionOf = ({ permission 
 test('a filter is true of just the rows that a check allows', () => {
   let listed = 0
   const property = fc.property(policy, many(permissionCheck, 20), (document, checks) => {
-    listed += expectFilterToEqualChecks(engineOf({ ...document, records: [] }), asJson(checks))
+    listed += expectFilterToEqualChecks(
+      engineOf(document),
+      asJson(checks).map((one) => withoutRecord(document, one)),
+    )
   })
   fc.assert(property, { seed: SEED, numRuns: 400 })
   expect(listed).toBeGreaterThan(200)

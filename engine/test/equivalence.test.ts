@@ -4,7 +4,16 @@ import { readBatch, runBatch } from '../decisions/batch.js'
 import { finish } from '../steps.js'
 import { readOperations } from '../writes/operation.js'
 import { planOperations } from '../writes/plan-operations.js'
-import { check, condition, NOW, operation, permissionCheck, policy } from './support/arbitraries.js'
+import {
+  check,
+  condition,
+  NOW,
+  operation,
+  permissionCheck,
+  policy,
+  relatedPolicy,
+  withoutRecord,
+} from './support/arbitraries.js'
 import { documentOf, engineOf, refusals, SEED } from './support/engine.js'
 import { referenceVerdict } from './support/reference.js'
 
@@ -23,6 +32,24 @@ test('the engine decides as the naive reference does', () => {
   const { invalid, ...verdicts } = seen
   for (const count of Object.values(verdicts)) expect(count).toBeGreaterThan(500)
   expect(invalid).toBeGreaterThan(50)
+})
+
+test('so it does through groups and parents', () => {
+  const seen = { nestedGroup: 0, grandparent: 0, groupDeny: 0, unknownParent: 0, unknownPrivacy: 0 }
+  const property = fc.property(relatedPolicy, many(check, 40), (document, all) => {
+    const checks = all.map((one, at) => (at % 2 ? one : withoutRecord(document, one)))
+    const results = engineOf(document).batch({ checks, explain: true })
+    expect(results.map(({ reason }) => reason)).toEqual(checks.map((one) => referenceVerdict(document, one, NOW)))
+    for (const { explain, missing = [] } of results) {
+      if (explain?.groups?.length > 1) seen.nestedGroup++
+      if (explain?.parents?.length > 1) seen.grandparent++
+      if (explain?.groups && explain.rule.kind === 'subjectDeny') seen.groupDeny++
+      if (missing.includes('resource.up')) seen.unknownParent++
+      if (missing.includes('resource.hidden')) seen.unknownPrivacy++
+    }
+  })
+  fc.assert(property, { seed: SEED, numRuns: 500 })
+  expect(Object.entries(seen).filter(([, count]) => count < 30)).toEqual([])
 })
 
 test('so it does for a confined token', () => {

@@ -15,21 +15,14 @@ function run(document, operations) {
   const [before, after] = [engineOf(document), engineOf(document)]
   let changes
   fc.pre(refusals(() => (changes = after.write(...operations))).length === 0)
-  const tenantsOf = (id) =>
-    new Set([
-      'elsewhere',
-      ...[before, after].flatMap(({ index }) => {
-        const { roles = [], denies = [] } = index.subjects.get('user', id) ?? {}
-        return [...roles, ...denies].flatMap(({ tenant }) => tenant ?? [])
-      }),
-    ])
-  const ids = [...new Set([before, after].flatMap(({ index }) => [...index.subjects].map(([{ id }]) => id)))]
-  return { before, after, ids, tenantsOf, impact: finish(impactOf(before.index, changes, NOW)) }
+  const subjectsOf = ({ index }) => [...index.subjects].map(([ref]) => [ref.id, ref])
+  const refs = Object.fromEntries([before, after].flatMap(subjectsOf))
+  const ids = Object.keys(refs)
+  return { before, after, ids, refs, impact: finish(impactOf(before.index, changes, NOW)) }
 }
 
 const declared = (document) => ({
   ...document,
-  records: [],
   resources: {
     doc: { ...document.resources.doc, actions: ACTIONS },
     note: { ...document.resources.note, actions: ACTIONS },
@@ -46,17 +39,17 @@ test('with no conditions, the impact is just what asking about everyone before a
     )
   let found = 0
   const property = fc.property(policy, writes, (document, operations) => {
-    const { before, after, ids, tenantsOf, impact } = run(plain(declared(document)), plain(onRules(operations)))
+    const { before, after, ids, refs, impact } = run(plain(declared(document)), plain(onRules(operations)))
     const expected = PERMISSIONS.flatMap((permission) =>
       [
         ['lose', before, after],
         ['gain', after, before],
       ].flatMap(([effect, has, lacks]) => {
-        const allows = (engine, id, tenant) => engine.check({ subject: { id }, tenant, permission }).allowed
+        const allows = (engine, id, tenant) => engine.check({ subject: refs[id], tenant, permission }).allowed
         const who = ids.filter((id) =>
-          [...tenantsOf(id)].some((tenant) => allows(has, id, tenant) && !allows(lacks, id, tenant)),
+          ['elsewhere', ...TENANTS].some((tenant) => allows(has, id, tenant) && !allows(lacks, id, tenant)),
         )
-        return who.length > 0 ? `${effect} ${permission} false ${who.length} ${who.sort()}` : []
+        return who.length > 0 ? `${effect} ${permission} false ${who.length} ${who.length > 5 || who.sort()}` : []
       }),
     )
     const entries = impact.entries.filter(
@@ -64,7 +57,7 @@ test('with no conditions, the impact is just what asking about everyone before a
     )
     const told = entries.map(
       ({ effect, permission, conditional, subjects, examples }) =>
-        `${effect} ${permission} ${conditional} ${subjects} ${examples.map(({ id }) => id).sort()}`,
+        `${effect} ${permission} ${conditional} ${subjects} ${subjects > 5 || examples.map(({ id }) => id).sort()}`,
     )
     expect(told.sort()).toEqual(expected.sort())
     found += expected.length
@@ -80,24 +73,35 @@ test('with conditions, no answer changes that the impact does not name, in that 
     writes,
     fc.array(check, { minLength: 6, maxLength: 6 }),
     (document, operations, samples) => {
-      const { before, after, ids, impact } = run(declared(document), onRules(operations))
+      const { before, after, ids, refs, impact } = run(
+        declared(document),
+        operations.filter(({ op }) => !/Resource/.test(op)),
+      )
+      const isStored = (id) =>
+        [before, after].some(({ index }) => ['doc', 'note'].some((type) => index.records.get(type, String(id))))
       for (const id of ids)
         for (const tenant of [undefined, ...TENANTS])
           for (const permission of PERMISSIONS) {
             for (const [place, { resource, context, action }] of samples.entries()) {
               const now = NOW + (place % 2) * DAY
               const question = {
-                subject: { id },
+                subject: refs[id],
                 tenant,
                 permission,
                 context,
                 action,
-                resource: { id: resource?.id, properties: { ...resource?.properties, org: tenant } },
+                // Edits to a record are covered as far as they move it, and not as they bear on the checks of that record.
+                resource: {
+                  id: isStored(resource?.id) ? 'new' : resource?.id,
+                  properties: { ...resource?.properties, org: tenant },
+                },
               }
               const [was, is] = [before, after].map((engine) => engine.batch({ checks: [question] }, now)[0].allowed)
               if (was === is) continue
               const named = impact.entries.filter(
-                (entry) => entry.permission === permission && entry.examples.some((example) => example.id === id),
+                (entry) =>
+                  entry.permission === permission &&
+                  (entry.subjects > 5 || entry.examples.some((example) => example.id === id)),
               )
               if (!named.some(({ effect }) => effect === 'change' || effect === (is ? 'gain' : 'lose')))
                 expect.fail(JSON.stringify({ question, was, named }))

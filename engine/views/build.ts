@@ -10,7 +10,9 @@ import {
   variablesOf,
 } from '../conditions/tree.js'
 import { type Actor, factsOf, liveHoldings, ownershipFor } from '../decisions/actor.js'
+import { groupsAnywhere } from '../decisions/groups.js'
 import { type Holding, isLive } from '../decisions/holding.js'
+import { membershipOf } from '../decisions/sent-subject.js'
 import { bansElsewhere } from '../decisions/walls.js'
 import type { RoleNode } from '../index/roles.js'
 import type { Properties } from '../json.js'
@@ -22,6 +24,7 @@ import {
   expandGrant,
   type PersonalDeny,
   shortenGrant,
+  unlessEmpty,
 } from '../policy/model.js'
 import { longestOfEach } from '../policy/sorted.js'
 import { compareText } from '../text.js'
@@ -73,8 +76,17 @@ export function viewRulesOf(actor: Actor, now: number): ViewRules {
     })
   const compiledTypes = [...index.rules.types].sort(([a], [b]) => compareText(a, b))
   const types = compiledTypes.map(([name, type]) => {
-    const { actions, owner, ownerIs, tenant: tenancy, isolated } = type.definition
-    return { type: name, actions, owner: ownershipFor(actor, type) && owner, ownerIs, tenant: tenancy, isolated }
+    const { actions, owner, ownerIs, tenant: tenancy, isolated, parents } = type.definition
+    return {
+      type: name,
+      actions,
+      owner: ownershipFor(actor, type) && owner,
+      ownerIs,
+      tenant: tenancy,
+      isolated,
+      parents,
+      private: parents && type.definition.private,
+    }
   })
 
   const read = [
@@ -93,6 +105,8 @@ export function viewRulesOf(actor: Actor, now: number): ViewRules {
     roles: longestOfEach(assignments, compareAssignments),
     denies: personalDeniesOf(actor, now),
   }
+  const hasParents = types.some(({ parents }) => parents)
+  const shared = hasParents ? (subject?.roles ?? []).flatMap(({ resource }) => resource ?? []) : []
   const rules = {
     subject: subject ?? null,
     tenant,
@@ -100,6 +114,7 @@ export function viewRulesOf(actor: Actor, now: number): ViewRules {
     roles,
     denies,
     conditions,
+    below: unlessEmpty(index.hierarchy.subtreesOf(shared).map(({ data }) => data)),
     confined: actor.isConfined || undefined,
   }
   if (versionOf(rules) > 1) return rules
@@ -115,7 +130,18 @@ function personalDeniesOf(actor: Actor, now: number): PersonalDeny[] {
     bansElsewhere(actor, type).filter(({ deny }) => overlapOf(deny.permission, `${name}:*`)),
   )
   const live = [...actor.bans, ...following].filter((ban) => isLive(ban, now))
-  return [...new Set(live.map(({ deny }) => deny))].sort(comparePersonalDenies)
+  return longestOfEach(
+    live.map(({ deny: { permission, tenant, expiresAt } }) => ({ permission, tenant, expiresAt })),
+    comparePersonalDenies,
+  )
+}
+
+/** The groups that a view depends on: those that it has looked into, and those that were sent and may yet be made. */
+export function groupsBehind({ groups, memberships, ties, sent, isConfined }: Actor): readonly string[] | undefined {
+  const reached = isConfined ? ties : groupsAnywhere(groups, memberships)
+  return unlessEmpty([
+    ...new Set([...reached.map(({ group }) => group), ...(sent?.groups ?? []).map(membershipOf)].map(({ id }) => id)),
+  ])
 }
 
 /** Those properties of the subject or the context that some of the variables read. */

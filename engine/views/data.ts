@@ -1,4 +1,5 @@
 import type { Condition } from '../conditions/tree.js'
+import type { SubtreeData } from '../index/subtree.js'
 import type { Properties } from '../json.js'
 import type { Deny, Ref, ResourceType, Role, RoleRef, Subject } from '../policy/model.js'
 
@@ -13,6 +14,8 @@ export interface ViewRules {
   readonly roles: readonly (RoleRef & Role)[]
   readonly denies: readonly ({ readonly id: string } & Deny)[]
   readonly conditions: readonly Condition[]
+  /** The stored rows below those that the subject has assignments on. Its groups' entries are among its own. */
+  readonly below?: readonly SubtreeData[]
   readonly confined?: true
   /** How many of the last denies, and of the last conditions, are only for readers that need them. */
   readonly standIns?: number
@@ -23,9 +26,12 @@ export const VIEW_VERSION = 2
 /** The request header in which a client names the newest version that it reads. */
 export const VIEW_VERSION_HEADER = 'gatepost-view-version'
 
+/** The request header in which a client lists the digests of the large subtrees that it need not be sent, or has `*` for all. */
+export const KNOWN_SUBTREES_HEADER = 'gatepost-known-subtrees'
+
 /** The oldest version whose readers all decide rightly by these rules. */
 export function versionOf({ types }: Pick<ViewRules, 'types'>): ViewData['version'] {
-  return types.some(({ isolated }) => isolated) ? 2 : 1
+  return types.some(({ isolated, parents }) => isolated || parents) ? 2 : 1
 }
 
 /** A view as JSON: the answer of `POST /v1/view`, and of a view's `toJSON`. Its inner shape is not a public contract. */
@@ -35,6 +41,8 @@ export interface ViewData {
   /** The service's clock, in milliseconds since 1970. */
   readonly issuedAt: number
   readonly decisionLog?: 'off' | 'denied' | 'all'
+  /** For a cache: the groups that the rules depend on. */
+  readonly groups?: readonly string[]
   readonly context?: Properties
   readonly rules: ViewRules
 }

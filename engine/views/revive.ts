@@ -4,10 +4,11 @@ import { PolicyIndex } from '../index/policy-index.js'
 import { type Change, diffSubject } from '../policy/change.js'
 import { finish } from '../steps.js'
 import type { ViewRules } from './data.js'
+import { hierarchyOf } from './forest.js'
 
 /** The actor that a view is about, in an index that holds just the view's rules. */
-export function reviveActor({ subject, tenant, types, roles, denies, conditions, confined }: ViewRules): Actor {
-  const index = new PolicyIndex((place) => conditions[Number(place)] as Condition)
+export function reviveActor({ subject, tenant, types, roles, denies, conditions, below, confined }: ViewRules): Actor {
+  const index = new PolicyIndex((place) => conditions[Number(place)] as Condition, below && hierarchyOf(below))
   const changes: Change[] = [
     ...types.map(({ type, ...after }): Change => ({ kind: 'resource', type, before: null, after })),
     ...roles.map(

@@ -95,6 +95,10 @@ export class Draft {
     return edited(this.base.subjects, this.subjectEdits)
   }
 
+  subjectsOfType(type: string): Iterable<[Ref, Subject]> {
+    return edited(this.base.subjects.ofType(type), this.subjectEdits, type)
+  }
+
   record({ type, id }: Ref): Properties | undefined {
     const edit = this.recordEdits.get(type, id)
     return edit === undefined ? this.base.records.get(type, id) : (edit ?? undefined)

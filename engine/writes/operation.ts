@@ -25,6 +25,7 @@ export const keepLonger = z.boolean().optional().describe('If the entry exists a
 const subject = closed({ id: field.id, type: subjectTypeSchema })
 const assignment = { subject, ...written.assignment }
 const personalDeny = { subject, ...written.personalDeny }
+const membership = { subject, group: field.id, tenant }
 
 const operations = [
   op('putResource', { type: field.resourceType, value: resourceTypeSchema }),
@@ -34,13 +35,16 @@ const operations = [
   op('putDeny', { id: field.id, value: denySchema }),
   op('deleteDeny', { id: field.id }),
   op('putSubject', { ...subject.shape, value: subjectSchema.omit({ id: true, type: true }) }),
-  op('deleteSubject', subject.shape),
+  op('deleteSubject', { ...subject.shape, force }),
   op('putRecord', { ...rowSchema.shape, value: recordSchema.omit({ id: true, type: true }) }),
   op('deleteRecord', rowSchema.shape),
   op('assign', { ...assignment, keepLonger }),
   op('revoke', assignment).omit({ expiresAt: true }),
   op('deny', { ...personalDeny, keepLonger }),
   op('restore', personalDeny).omit({ expiresAt: true }),
+  op('join', { ...membership, expiresAt: written.membership.expiresAt, keepLonger }),
+  op('leave', membership),
+  op('deleteShares', { resource: rowSchema, tenant }),
 ] as const
 
 /** One write to one entry. Each admin route makes one, and `POST /v1/changes` takes a list of them. */

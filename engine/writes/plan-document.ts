@@ -1,7 +1,15 @@
 import type { PolicyIndex } from '../index/policy-index.js'
 import type { Edits } from '../index/ref-map.js'
 import type { PolicyDocument } from '../policy/document.js'
-import { compareAssignments, comparePersonalDenies, type Ref, type RoleRef, type Subject } from '../policy/model.js'
+import {
+  compareAssignments,
+  compareMemberships,
+  comparePersonalDenies,
+  type Ref,
+  type RoleRef,
+  type Subject,
+  unlessEmpty,
+} from '../policy/model.js'
 import { canonicalSubject, type RecordEntry, type SubjectEntry } from '../policy/schema.js'
 import { withAll } from '../policy/sorted.js'
 import type { Steps } from '../steps.js'
@@ -64,6 +72,7 @@ function* putSubjects(planner: Planner, entries: readonly SubjectEntry[], prune:
             properties: { ...earlier.properties, ...entry.properties },
             roles: [...earlier.roles, ...entry.roles],
             denies: [...earlier.denies, ...entry.denies],
+            groups: [...(earlier.groups ?? []), ...(entry.groups ?? [])],
           }
         : entry,
     )
@@ -82,6 +91,7 @@ function addTo(stored: Subject, written: Subject): Subject {
     properties: { ...stored.properties, ...written.properties },
     roles: withAll(stored.roles, written.roles, compareAssignments),
     denies: withAll(stored.denies, written.denies, comparePersonalDenies),
+    groups: unlessEmpty(withAll(stored.groups ?? [], written.groups ?? [], compareMemberships)),
   }
 }
 

@@ -1,38 +1,52 @@
 import type { PolicyIndex } from '../index/policy-index.js'
-import {
-  type Assignment,
-  compareAssignments,
-  comparePersonalDenies,
-  EMPTY_SUBJECT,
-  type PersonalDeny,
-} from '../policy/model.js'
+import { GROUP } from '../policy/model.js'
 import { refuseInput } from '../policy/reading.js'
 import { canonicalSubject } from '../policy/schema.js'
-import { type Compare, longestOfEach, runOf, withAll, withoutAll } from '../policy/sorted.js'
 import type { Path } from '../problems.js'
 import type { Steps } from '../steps.js'
 import { quote } from '../text.js'
+import { deleteShares, editSubject, releaseMembers } from './edit-subjects.js'
 import type { Operation } from './operation.js'
 import { type Plan, Planner } from './planner.js'
+import { type Referrers, scanReferrers } from './referrers.js'
 import { describeRole, dropRoles, releaseRoles } from './remove-roles.js'
 
 /**
  * Plans operations, in order, as one write. An entry may name one that a later operation makes. Problems are placed
  * within the list at `listAt`; without it, the one operation's value is taken to be the whole request.
+ * `stored` has the referrers of the operations' targets.
  */
-export function* planOperations(index: PolicyIndex, operations: readonly Operation[], listAt?: Path): Steps<Plan> {
+export function* planOperations(
+  index: PolicyIndex,
+  operations: readonly Operation[],
+  listAt?: Path,
+  stored?: Referrers,
+): Steps<Plan> {
+  const referrers = stored ?? (yield* scanReferrers(index, operations))
   const planner = new Planner(index)
   const forced = new Set<string>()
   for (const [place, operation] of operations.entries()) {
     const at = listAt ? [...listAt, place] : []
-    yield* perform(planner, operation, at, listAt ? [...at, 'value'] : [], forced)
+    yield* perform(planner, operation, at, listAt ? [...at, 'value'] : [], { forced, referrers })
     yield
   }
   yield* planner.validate()
   return yield* planner.finish((role) => forced.has(role))
 }
 
-function* perform(planner: Planner, operation: Operation, at: Path, valueAt: Path, forced: Set<string>): Steps {
+interface Progress {
+  /** The global roles that were written with force. */
+  readonly forced: Set<string>
+  readonly referrers: Referrers
+}
+
+function* perform(
+  planner: Planner,
+  operation: Operation,
+  at: Path,
+  valueAt: Path,
+  { forced, referrers }: Progress,
+): Steps {
   const { draft } = planner
   const mustExist = (entry: unknown, what: string) => entry || refuseInput('not_found', at, `there is no ${what}`)
   switch (operation.op) {
@@ -60,38 +74,15 @@ function* perform(planner: Planner, operation: Operation, at: Path, valueAt: Pat
       return draft.recordEdits.set(operation, null)
     case 'putSubject':
       planner.checkSubject(operation.value, valueAt)
+      referrers.addAll({ type: operation.type, id: operation.id }, operation.value)
       return draft.subjectEdits.set(operation, canonicalSubject(operation.value))
     case 'deleteSubject':
       mustExist(draft.subject(operation), `subject ${quote(operation.id)} of type ${quote(operation.type)}`)
-      return draft.subjectEdits.set(operation, null)
+      draft.subjectEdits.set(operation, null)
+      return operation.type === GROUP ? yield* releaseMembers(draft, referrers, operation, at) : undefined
+    case 'deleteShares':
+      return yield* deleteShares(draft, referrers, operation)
     default:
-      return editSubject(planner, operation, at)
+      return editSubject(planner, referrers, operation, at)
   }
-}
-
-function editSubject(planner: Planner, operation: Extract<Operation, { subject: unknown }>, at: Path): void {
-  const { draft } = planner
-  const existing = draft.subject(operation.subject)
-  let { properties, roles, denies } = existing ?? EMPTY_SUBJECT
-  if (operation.op === 'assign') {
-    const { role, tenant, resource, expiresAt } = operation
-    planner.checkAssignment(operation, [...at, 'role'])
-    roles = withEntry(roles, { role, tenant, resource, expiresAt }, compareAssignments, operation.keepLonger)
-  } else if (operation.op === 'deny') {
-    const { permission, tenant, expiresAt } = operation
-    planner.checkPersonalDeny(operation, [...at, 'permission'])
-    denies = withEntry(denies, { permission, tenant, expiresAt }, comparePersonalDenies, operation.keepLonger)
-  } else if (!existing) return
-  else if (operation.op === 'revoke') roles = withoutAll(roles, [operation], compareAssignments)
-  else denies = withoutAll(denies, [operation], comparePersonalDenies)
-  draft.subjectEdits.set(operation.subject, { properties, roles, denies })
-}
-
-function withEntry<T extends Assignment | PersonalDeny>(
-  list: readonly T[],
-  entry: T,
-  compare: Compare<T>,
-  keepLonger = false,
-): readonly T[] {
-  return withAll(list, keepLonger ? longestOfEach([...runOf(list, entry, compare), entry], compare) : [entry], compare)
 }

@@ -7,7 +7,7 @@ import { type Path, Problems } from '../problems.js'
 import type { Steps } from '../steps.js'
 import { Draft } from './draft.js'
 import { releaseMisplaced } from './narrow-roles.js'
-import { assignmentFault, patternFault } from './references.js'
+import { assignmentFault, groupFault, patternFault } from './references.js'
 import { validateNarrowedTypes, validateRules } from './validate.js'
 
 /** A valid write, not yet stored or applied. */
@@ -38,9 +38,11 @@ export class Planner {
     this.#doubts.push({ at, findFault: () => patternFault(this.draft, permission) })
   }
 
-  checkSubject({ roles, denies }: Pick<SubjectEntry, 'roles' | 'denies'>, at: Path): void {
+  checkSubject({ roles, denies, groups = [] }: Pick<SubjectEntry, 'roles' | 'denies' | 'groups'>, at: Path): void {
     for (const [place, assignment] of roles.entries()) this.checkAssignment(assignment, [...at, 'roles', place])
     for (const [place, deny] of denies.entries()) this.checkPersonalDeny(deny, [...at, 'denies', place])
+    for (const [place, { id }] of groups.entries())
+      this.#doubts.push({ at: [...at, 'groups', place], findFault: () => groupFault(this.draft, id) })
   }
 
   /** Throws an InputError if anything written so far names what the draft does not hold. */

@@ -1,5 +1,5 @@
 import { matches, typeOf } from '../permission.js'
-import type { Assignment, Grant } from '../policy/model.js'
+import { type Assignment, GROUP, type Grant } from '../policy/model.js'
 import { isAssignable, isInheritableByTenants, misplacement } from '../policy/places.js'
 import { suggest } from '../problems.js'
 import { quote } from '../text.js'
@@ -27,7 +27,13 @@ export function assignmentFault(draft: Draft, assignment: Assignment): string | 
   return isAssignable(role, assignment) ? undefined : misplacement(role, assignment)
 }
 
-export function parentFault(draft: Draft, name: string, tenant: string | undefined): string | undefined {
+export function groupFault(draft: Draft, id: string): string | undefined {
+  if (draft.subject({ type: GROUP, id })) return undefined
+  const known = [...draft.subjectsOfType(GROUP)].map(([ref]) => ref.id)
+  return `unknown group ${quote(id)}${suggest(id, known)}`
+}
+
+export function inheritanceFault(draft: Draft, name: string, tenant: string | undefined): string | undefined {
   const parent = draft.roles.get({ name })
   if (tenant === undefined || !parent || isInheritableByTenants(parent)) return roleFault(draft, name, tenant)
   return `a tenant's role cannot inherit ${quote(name)}, which is assignable neither in a tenant nor on a row`

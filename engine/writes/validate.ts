@@ -4,7 +4,7 @@ import { type Path, Problems } from '../problems.js'
 import type { Steps } from '../steps.js'
 import { keyOf, quote } from '../text.js'
 import type { Draft, Edit } from './draft.js'
-import { grantFault, parentFault, patternFault, roleFault } from './references.js'
+import { grantFault, inheritanceFault, patternFault, roleFault } from './references.js'
 import { describeRole } from './remove-roles.js'
 
 /** Checks the roles and denies that a draft writes against the policy that it would leave. */
@@ -16,7 +16,7 @@ export function* validateRules(draft: Draft, problems: Problems): Steps {
       report(`is only for global roles: ${why}`, ...at, 'assignable')
     }
     after?.inherits?.forEach((name, place) => {
-      report(parentFault(draft, name, key.tenant), ...at, 'inherits', place)
+      report(inheritanceFault(draft, name, key.tenant), ...at, 'inherits', place)
     })
     after?.permissions.forEach((grant, place) => {
       const fault = grantFault(draft, expandGrant(grant))

@@ -1,8 +1,10 @@
-import type { SentRole, SentSubject } from '../../engine/decisions/sent-subject.js'
+import type { Placed, SentGroup, SentRole, SentSubject } from '../../engine/decisions/sent-subject.js'
+import { isObject } from '../../engine/json.js'
 import { Excerpt } from './rows/excerpt.js'
-import { isMongoId } from './rows/scalars.js'
-import type { Circumstances, Subject, SubjectRole } from './types.js'
+import { isMongoId, isPlain } from './rows/scalars.js'
+import type { Circumstances, Id, Subject, SubjectGroup, SubjectRole } from './types.js'
 import { idOf, Malformed } from './values.js'
+import { warnerFor } from './warnings.js'
 
 /** Who is asking, where, and in what circumstances, as read from the app's values. Reading it again changes nothing. */
 export interface SentCircumstances {
@@ -28,24 +30,57 @@ export function sentSubjectOf(subject: SentCircumstances['subject']): object | u
 function subjectOf(subject: NonNullable<Circumstances['subject']>): SentCircumstances['subject'] {
   // An ObjectId has an `id` of its own, which is its bytes.
   if (typeof subject !== 'object' || isMongoId(subject)) return { id: idOf(subject, 'subject') }
-  const { id, type, roles, properties } = subject as Subject
+  const { id, type, roles, groups, properties } = subject as Subject
   if (roles !== undefined && !Array.isArray(roles)) throw new Malformed('subject.roles: must be a list')
   return {
     id: idOf(id, 'subject.id'),
     type: type === undefined ? undefined : idOf(type, 'subject.type'),
     roles: roles?.map((role, place) => roleOf(role, `subject.roles[${place}]`)),
+    groups: groupsOf(groups),
     properties: properties === undefined ? undefined : Excerpt.of(properties, 'subject.properties'),
   }
 }
 
 function roleOf(given: SubjectRole, name: string): SentRole {
   if (typeof given !== 'object' || given === null || !('role' in given)) return idOf(given, name)
-  const { role, tenant, everywhere, ...rest } = given
-  // A limit that was dropped, such as an expiry or a row, would make the role hold more widely than was meant.
+  const { role, ...rest } = given
+  return { role: idOf(role, `${name}.role`), ...placeOf(rest, name) }
+}
+
+/** An app's own user may be the subject, and have a field of this name that means something else: its ORM's relation, say. */
+function groupsOf(given: unknown): SentGroup[] | undefined {
+  if (given === undefined || given === null) return undefined
+  if (
+    Array.isArray(given) &&
+    (given.some(saysWhere) || given.every((one) => typeof one !== 'object' || isMongoId(one)))
+  )
+    return given.length > 0 ? given.map(groupOf) : undefined
+  warn(
+    'GATEPOST_UNREAD_GROUPS',
+    'subject.groups is not read: give a list of { id, tenant } or { id, everywhere: true }.',
+  )
+  return undefined
+}
+
+const warn = warnerFor(groupsOf)
+
+function saysWhere(group: unknown): boolean {
+  return isObject(group) && isPlain(group) && ('tenant' in group || 'everywhere' in group)
+}
+
+function groupOf(given: SubjectGroup, place: number): SentGroup {
+  const name = `subject.groups[${place}]`
+  if (typeof given !== 'object' || given === null || isMongoId(given)) return idOf(given, name)
+  const { id, ...rest } = given as { id: Id }
+  return { id: idOf(id, `${name}.id`), ...placeOf(rest, name) }
+}
+
+function placeOf({ tenant, everywhere, ...rest }: { tenant?: unknown; everywhere?: unknown }, name: string): Placed {
+  // A limit that was dropped, such as an expiry or a row, would make the entry hold more widely than was meant.
   const [unknown] = Object.keys(rest)
   if (unknown !== undefined) throw new Malformed(`${name}: unknown key ${JSON.stringify(unknown)}`)
-  if (everywhere === undefined) return { role: idOf(role, `${name}.role`), tenant: idOf(tenant, `${name}.tenant`) }
+  if (everywhere === undefined) return { tenant: idOf(tenant, `${name}.tenant`) }
   if (everywhere !== true || tenant !== undefined)
     throw new Malformed(`${name}: give either "tenant" or "everywhere": true`)
-  return { role: idOf(role, `${name}.role`), everywhere }
+  return { everywhere }
 }

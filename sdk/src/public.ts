@@ -14,6 +14,7 @@ export type {
   Operation,
   PolicyDocument,
   Report,
+  Share,
   StoredRecord,
   StoredSubject,
 } from './client/admin-types.js'
@@ -28,5 +29,15 @@ export {
   UnavailableError,
   WaitTimeoutError,
 } from './errors.js'
-export type { AnyPolicy, Decision, Id, Pattern, Permission, RoleName, Subject, SubjectRole } from './types.js'
+export type {
+  AnyPolicy,
+  Decision,
+  Id,
+  Pattern,
+  Permission,
+  RoleName,
+  Subject,
+  SubjectGroup,
+  SubjectRole,
+} from './types.js'
 export type { View } from './view/view.js'

@@ -19,7 +19,7 @@ import type { ClientOptions } from './client/options.js'
 import type { HttpRequest } from './client/transport.js'
 import type { AnyPolicy } from './types.js'
 
-const STATUS_OF = { invalid_request: 400, invalid_policy: 400, not_found: 404, in_use: 409 }
+const STATUS_OF = { invalid_request: 400, invalid_policy: 400, not_found: 404, in_use: 409, too_large: 413 }
 
 /**
  * A client for tests, with the real engine in this process and no server. It checks, gives views and takes writes; the

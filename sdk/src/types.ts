@@ -4,6 +4,8 @@ import type { CheckResult } from '../../engine/decisions/check.js'
 export interface AnyPolicy {
   readonly permissions: string
   readonly roles: string
+  /** The types that can be shared. Only a policy with parents lists them. */
+  readonly rowTypes?: string
 }
 
 export type Permission<P extends AnyPolicy> = P['permissions']
@@ -16,6 +18,7 @@ type Prefixes<Name extends string> = Name extends `${infer Head}:${infer Rest}`
   : never
 
 export type ResourceType<P extends AnyPolicy> = string extends Permission<P> ? string : TypeIn<Permission<P>>
+export type RowType<P extends AnyPolicy> = P extends { readonly rowTypes: infer Types extends string } ? Types : string
 export type Action<P extends AnyPolicy, Type extends string> =
   string extends Permission<P> ? string : ActionIn<Permission<P>, Type>
 export type Pattern<P extends AnyPolicy> =
@@ -44,12 +47,20 @@ export type SubjectRole =
   | { readonly role: string; readonly tenant: Id; readonly everywhere?: undefined }
   | { readonly role: string; readonly everywhere: true; readonly tenant?: undefined }
 
+/** A bare id is taken only where there is no tenant. */
+export type SubjectGroup =
+  | Id
+  | { readonly id: Id; readonly tenant: Id; readonly everywhere?: undefined }
+  | { readonly id: Id; readonly everywhere: true; readonly tenant?: undefined }
+
 export interface Subject {
   readonly id: Id
   /** Defaults to "user". */
   readonly type?: string | undefined
   /** Added to the stored roles. Unknown ones are ignored. */
   readonly roles?: readonly SubjectRole[] | undefined
+  /** Added to the stored memberships. Unknown ones are ignored. */
+  readonly groups?: readonly SubjectGroup[] | undefined
   readonly properties?: object | undefined
 }
 

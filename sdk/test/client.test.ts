@@ -246,6 +246,11 @@ test('the admin client reaches every admin route', async () => {
   ]
   expect(await Promise.all(filtered.map(count))).toEqual([1, 1, 3])
 
+  await admin.subjects.join(bot, 'bots')
+  expect(await count(admin.shares.list({ type: 'wiki', id: 1 }))).toBe(0)
+  await admin.shares.delete({ type: 'wiki', id: 1 })
+  await admin.subjects.leave(bot, 'bots')
+  await admin.subjects.delete({ type: 'group', id: 'bots' })
   await admin.subjects.restore(bot, 'y:*')
   await admin.subjects.revoke(bot, 'own', { tenant: 7 })
   for (const remove of [

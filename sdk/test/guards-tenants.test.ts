@@ -246,6 +246,12 @@ describe.each(Object.entries(FRAMEWORKS))('a role beside a row, in %s', (_, star
     }
   })
 
+  test("a share in this tenant does not reach another tenant's row through a type with no tenant", async () => {
+    const statuses = await appOf(start, (g) => g.any('audit:read', 'post:update', ROW))
+    expect(await statuses([{ id: 'lent' }, { id: 'given' }], { row: GLOBEX_ROW })).toEqual([403, 200])
+    expect(await statuses([{ id: 'lent' }], { row: { ...GLOBEX_ROW, orgId: 'acme' } })).toEqual([200])
+  })
+
   test('a type that declares no tenant has none, whatever its rows hold', async () => {
     const statuses = await appOf(start, (g) => g.any(g.role('admin'), 'page:edit', ROW))
     expect(await statuses([STORED], { row: GLOBEX_ROW })).toEqual([200])

@@ -173,6 +173,9 @@ test('for random policies, both adapters list exactly the rows that a check allo
     y: column,
     owner: fc.constantFrom('t', 'i', 'big', 'ta', 'ia', 'j', 'u'),
     org: fc.constantFrom('t', 'i', 'big', 'j'),
+    up: fc.constantFrom('t', 'i', 'big', 'ta', 'ia', 'j', 'n'),
+    in: fc.constantFrom('i', 'ia', 'u', 'dec', 'j'),
+    hidden: fc.constantFrom('b', 'b', 'j', 'tz', 't'),
   })
   const property = fc.asyncProperty(
     policy,

@@ -73,3 +73,14 @@ test('names stay text in the type, and a type with no declared actions takes wha
     export const wrong: Policy['permissions'] = 'doc:edti'`
   expect(compile([], { 'policy.ts': (await gatepost(['types', file])).stdout, 'use.ts': use })).toBe('')
 })
+
+test("with parents, a share's row is of one of the policy's types", async () => {
+  const use = `import { createClient } from '@gatepost/sdk'
+    import type { Policy } from './policy.js'
+    const { shares } = createClient<Policy>({ url: '', token: '' }).admin
+    shares.list({ type: 'page', id: 7 })
+    // @ts-expect-error
+    shares.list({ type: 'pgae', id: 7 })`
+  const { stdout } = await gatepost(['types', join(ROOT, 'policies/wiki.yaml')])
+  expect(compile([], { 'policy.ts': stdout, 'use.ts': use })).toBe('')
+})

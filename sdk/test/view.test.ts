@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { afterEach, describe, expect, test, vi } from 'vitest'
-import { check, NOW, policy } from '../../engine/test/support/arbitraries.js'
+import { check, NOW, policy, withoutRecord } from '../../engine/test/support/arbitraries.js'
 import { SEED } from '../../engine/test/support/engine.js'
 import { tokenOf } from '../../service/test/support/api.js'
 import { startProxy } from '../../service/test/support/proxy.js'
@@ -23,7 +23,7 @@ test('a view decides as /v1/check does, also after entries have expired in it', 
     fc.array(check, { minLength: 30, maxLength: 30 }),
     async (document, samples) => {
       vi.setSystemTime(NOW - 1_800_000)
-      await gate.admin.policy.put({ ...document, records: [] }, { prune: true })
+      await gate.admin.policy.put(document, { prune: true })
       for (const { subject, tenant, context } of samples.slice(0, 2)) {
         vi.setSystemTime(NOW - 1_800_000)
         if ((await gate.check({ subject, tenant, role: 'r0' })).reason === 'invalid') {
@@ -34,9 +34,11 @@ test('a view decides as /v1/check does, also after entries have expired in it', 
         const revived = viewFromJSON(JSON.stringify(view))
         for (const time of [NOW - 1, NOW, NOW + 3_600_000]) {
           vi.setSystemTime(time)
-          const questions = samples.map(({ permission, role, resource }) =>
-            role ? { role } : { permission, resource: resource && { ...resource.properties, id: resource.id } },
-          )
+          const questions = samples
+            .map((one) => withoutRecord(document, one))
+            .map(({ permission, role, resource }) =>
+              role ? { role } : { permission, resource: resource && { ...resource.properties, id: resource.id } },
+            )
           const remote = await Promise.all(
             questions.map((question) => gate.check({ subject, tenant, context, ...question })),
           )

@@ -34,14 +34,16 @@ export function requireTenant(caller: Caller, named: unknown): void {
   throw new ApiError('wrong_tenant', `This token may only make requests that name the tenant ${quote(caller.tenant)}.`)
 }
 
-/** Refuses a confined caller's question that is asked outside its tenant, or sends a role that holds outside it. */
+/** Refuses a confined caller's question that is asked outside its tenant, or sends a role or a group that holds outside it. */
 export function requireWithinTenant(
   caller: Caller,
   subject: SentSubject | undefined,
   tenant: string | undefined,
 ): void {
   requireTenant(caller, tenant)
-  for (const role of subject?.roles ?? []) if (typeof role !== 'string') requireTenant(caller, role.tenant)
+  if (caller.tenant === undefined) return
+  for (const sent of [...(subject?.roles ?? []), ...(subject?.groups ?? [])])
+    if (typeof sent !== 'string') requireTenant(caller, sent.tenant)
 }
 
 export function isConfined({ tenant }: Caller): boolean {

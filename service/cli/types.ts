@@ -25,7 +25,12 @@ function declarationOf(index: PolicyIndex): string {
       .map((member) => `\n    | ${member}`)
       .join('') || ' never'
   const roles = [...index.roles].map(({ name }) => JSON.stringify(name))
-  const body = `  permissions:${union(permissionsOf(index).map(typeText))}\n  roles:${union(roles)}`
+  const parents = [...index.rules.types.values()].flatMap((type) => type.parents.map((parent) => parent.type))
+  const named = [...parents, ...index.rules.types.keys(), ...patternsOf(index).map(typeOf)].filter(
+    (type) => type !== '*',
+  )
+  const rowTypes = parents.length > 0 ? `\n  rowTypes:${union(named.map((type) => JSON.stringify(type)))}` : ''
+  const body = `  permissions:${union(permissionsOf(index).map(typeText))}\n  roles:${union(roles)}${rowTypes}`
   return `// Written by \`gatepost types\`. Run it again when the policy changes.
 export interface Policy {
 ${body}

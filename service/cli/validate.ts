@@ -1,13 +1,13 @@
 import * as z from 'zod'
 import { documentSchema } from '../../engine/policy/document.js'
-import { beatenGrants } from '../../engine/review/warnings.js'
+import { beatenGrants, strayParents } from '../../engine/review/warnings.js'
 import { locate } from './files/locate.js'
 import { counted, type FileOptions, formatDiagnostic, printJson, readPolicy } from './policy-file.js'
 
 export function validate(files: string[], options: FileOptions & { readonly strict?: boolean }): void {
   const problems = files.flatMap((file) => {
     const { index, errors, text } = readPolicy(file, options)
-    return index ? locate(file, text, beatenGrants(index), 'warning') : errors
+    return index ? locate(file, text, [...strayParents(index), ...beatenGrants(index)], 'warning') : errors
   })
   const errors = problems.filter(({ severity }) => severity === 'error').length
   if (options.json) printJson({ valid: errors === 0, problems })

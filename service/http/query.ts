@@ -1,4 +1,6 @@
 import * as z from 'zod'
+import type { Ref } from '../../engine/policy/model.js'
+import { rowSchema } from '../../engine/policy/schema.js'
 
 /** A name or a value that is not valid percent-encoded UTF-8 becomes this, which every field refuses. */
 const UNDECODABLE = '\uD800'
@@ -35,4 +37,28 @@ export function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER):
     .regex(/^\d{1,16}$/, 'must be a whole number')
     .transform(Number)
     .pipe(z.number().min(min).max(max))
+}
+
+/** `post:42`. A type holds no colon, so all after the first is the id. */
+export const rowText: z.ZodType<Ref, string> = z
+  .string()
+  .regex(/^[^:]+:./s, 'must be a type and an id, such as post:42')
+  .transform(
+    (text): z.input<typeof rowSchema> => ({
+      type: text.slice(0, text.indexOf(':')),
+      id: text.slice(text.indexOf(':') + 1),
+    }),
+  )
+  .pipe(rowSchema)
+
+export function jsonText<T>(schema: z.ZodType<T>): z.ZodType<T, string> {
+  const parsed = z.string().transform((text, context): unknown => {
+    try {
+      return JSON.parse(text)
+    } catch {
+      context.addIssue('must be JSON')
+      return z.NEVER
+    }
+  })
+  return parsed.pipe(schema)
 }

@@ -15,6 +15,7 @@ export const subjectResponse = z.object({
   properties,
   roles: z.array(z.object(canonical.assignment)),
   denies: z.array(z.object(canonical.personalDeny)),
+  groups: z.array(z.object(canonical.membership)).optional(),
 })
 
 export const recordResponse = z.object({ ...refShape, properties })
@@ -47,6 +48,8 @@ export const resultResponse = z.object({
     .object({
       rule: ruleResponse.nullable(),
       assignment: z.object({ ...canonical.assignment, source: z.enum(['builtIn', 'stored', 'request']) }).optional(),
+      groups: names.optional().describe("The path of groups, if the deciding entry is a group's."),
+      parents: z.array(z.object(refShape)).optional().describe('The rows up to the one that the assignment is on.'),
       chain: names,
     })
     .optional(),

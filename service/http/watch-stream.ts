@@ -1,11 +1,10 @@
 import type { ServerResponse } from 'node:http'
 import type { Instance } from '../instance.js'
-import { type RevisionEvent, seenBy } from '../sync/feed.js'
+import type { RevisionEvent } from '../sync/feed.js'
+import { touchedFor, type Watcher } from '../sync/touched.js'
 
-export interface Watch {
+export interface Watch extends Watcher {
   readonly since: number | undefined
-  readonly tenant: string | undefined
-  readonly isConfined: boolean
   /** When the watcher's token expires. */
   readonly until: number
 }
@@ -18,7 +17,7 @@ const MOST_UNREAD = 1024 * 1024
 export function streamRevisions(
   instance: Instance,
   response: ServerResponse,
-  { since, tenant, isConfined, until }: Watch,
+  { since, until, ...watcher }: Watch,
 ): void {
   const { feed, replica, membership, lifecycle } = instance
   if (response.destroyed) return
@@ -30,7 +29,7 @@ export function streamRevisions(
   }
   const onReset = () => send('reset', { revision: replica.position.revision })
   const onRevision = (event: RevisionEvent) =>
-    send('revision', { revision: event.revision, touched: seenBy(event, tenant, isConfined) })
+    send('revision', { revision: event.revision, touched: touchedFor(watcher, event.footprint) })
 
   function beat(): void {
     const now = Date.now()

@@ -1,11 +1,13 @@
 import * as z from 'zod'
 import type { Ref } from '../../engine/policy/model.js'
 import { closed, read, refuseInput } from '../../engine/policy/reading.js'
-import { InputError } from '../../engine/problems.js'
+import { InputError, type Path } from '../../engine/problems.js'
 import { quote } from '../../engine/text.js'
 import type { Operation } from '../../engine/writes/operation.js'
 import { planOperations } from '../../engine/writes/plan-operations.js'
+import { targetsOf } from '../../engine/writes/referrers.js'
 import { traced } from '../observe/tracing.js'
+import { readReferrers } from '../store/read-shares.js'
 import type { Write, Written } from '../sync/writer.js'
 import { tagWith } from './pages.js'
 import { wholeNumber } from './query.js'
@@ -72,6 +74,11 @@ export async function commit(
   return { answer, changes }
 }
 
+export function planOf(operations: readonly Operation[], listAt?: Path): Write['plan'] {
+  return async (index, trx) =>
+    planOperations(index, operations, listAt, await readReferrers(trx, targetsOf(operations)))
+}
+
 function revisionsIn(header: string | undefined): number[] | undefined {
   if (header === undefined || header.trim() === '*') return undefined
   return header.split(',').map((tag) => {
@@ -109,7 +116,7 @@ export function entryWrite<Params, Shape extends z.ZodRawShape, Body>(entry: Ent
         refuseInput('invalid_request', ['body'], 'is required')
       const body = entry.body && read(entry.body, sent ?? (entry.optionalBody ? {} : sent), 'invalid_policy')
       const operation = entry.operation(call.params, call.query, body as Body)
-      return (await commit(call, { plan: (index) => planOperations(index, [operation]) })).answer
+      return (await commit(call, { plan: planOf([operation]) })).answer
     },
   })
 }

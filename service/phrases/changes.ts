@@ -1,5 +1,5 @@
 import { isObject } from '../../engine/json.js'
-import type { Change } from '../../engine/policy/change.js'
+import { type Change, isToPart } from '../../engine/policy/change.js'
 import { DEFAULT_SUBJECT_TYPE, type Ref } from '../../engine/policy/model.js'
 import { quote } from '../../engine/text.js'
 import { limitsText } from './explanation.js'
@@ -26,6 +26,10 @@ export function describeChange(change: Change): string {
       const entry = change.after ?? change.before
       return `deny of ${entry?.permission} to ${subjectText(change.subject)}${limitsText(entry ?? {})}`
     }
+    case 'membership': {
+      const entry = change.after ?? change.before
+      return `membership of ${subjectText(change.subject)} in group ${quote(entry?.id ?? '')}${limitsText(entry ?? {})}`
+    }
   }
 }
 
@@ -40,8 +44,9 @@ export interface Difference {
 }
 
 /** The fields, and the items of lists, that are on only one side. Those that `describeChange` gives are left out. */
-export function differencesIn({ kind, before, after }: Change): Difference[] {
-  if ((kind === 'assignment' || kind === 'subjectDeny') && !(before && after)) return []
+export function differencesIn(change: Change): Difference[] {
+  const { before, after } = change
+  if (isToPart(change) && !(before && after)) return []
   const [old, next] = [partsOf(before), partsOf(after)]
   const only = (sign: Difference['sign'], these: typeof old, those: typeof old) =>
     [...these].filter(([text]) => !those.has(text)).map(([, part]) => ({ sign, ...part }))

@@ -4,10 +4,14 @@ import { quote } from '../../engine/text.js'
 
 /** A result in words, from the assignment through the roles to the rule. The console shows the same. */
 export function explanationOf({ reason, missing, error, explain }: CheckResult): string[] {
-  const lines = [...(explain?.assignment ? [heldText(explain.assignment)] : [])]
+  const { groups = [], parents = [], assignment } = explain ?? {}
+  const lines = groups.map((id, place) => `${place === 0 ? 'Is' : 'Which is'} in the group ${quote(id)}`)
+  if (assignment) lines.push(heldText(assignment, groups.length > 0))
+  if (parents.length > 0)
+    lines.push(`The row is in ${parents.map(({ type, id }) => `${type} ${quote(id)}`).join(', which is in ')}`)
   for (const [place, role] of explain?.chain.slice(1).entries() ?? [])
     lines.push(`${quote(explain?.chain[place] ?? '')} inherits ${quote(role)}`)
-  if (explain?.rule) lines.push(...ruleText(explain.rule))
+  if (explain?.rule) lines.push(...ruleText(explain.rule, groups.length > 0))
   if (reason === 'no_grant') lines.push('No role that the subject holds grants this')
   if (reason === 'unknown_permission') lines.push('The type declares its actions, and this is none of them')
   if (missing) lines.push(`Missing: ${missing.join(', ')}`)
@@ -27,8 +31,9 @@ export function limitsText({
   return limits.map((limit) => (limit ? ` ${limit}` : '')).join('')
 }
 
-function heldText({ role, source, ...limits }: NonNullable<Explanation['assignment']>): string {
-  const how = { builtIn: 'Holds the built-in role', stored: 'Is assigned', request: 'Was sent with the role' }[source]
+function heldText({ role, source, ...limits }: NonNullable<Explanation['assignment']>, isOfGroup: boolean): string {
+  const stored = isOfGroup ? 'Which is assigned' : 'Is assigned'
+  const how = { builtIn: 'Holds the built-in role', stored, request: 'Was sent with the role' }[source]
   return `${how} ${quote(role)}${limitsText(limits)}`
 }
 
@@ -37,10 +42,11 @@ const WALLS = {
   confined: 'The token is confined to a tenant, and the row names another',
 }
 
-function ruleText(rule: NonNullable<Explanation['rule']>): string[] {
+function ruleText(rule: NonNullable<Explanation['rule']>, isOfGroup: boolean): string[] {
   if (rule.kind === 'role') return []
   if (rule.kind === 'wall') return [WALLS[rule.name]]
-  if (rule.kind === 'subjectDeny') return [`Is personally denied ${rule.permission}${limitsText(rule)}`]
+  if (rule.kind === 'subjectDeny')
+    return [`${isOfGroup ? 'Which is' : 'Is personally'} denied ${rule.permission}${limitsText(rule)}`]
   const when = rule.when ? ` when ${rule.when}` : ''
   if (rule.kind === 'grant')
     return [`${quote(rule.role)} grants ${rule.permission}${rule.own ? " on the subject's own rows" : ''}${when}`]

@@ -23,8 +23,9 @@ const FENCE_ROW = {
 export const IS_FENCE: RawBuilder<boolean> = sql`(id = '' and condition = ${FENCE_ROW.condition})`
 
 export function needsFence({ kind, after }: Change): boolean {
-  if (kind === 'resource') return (after?.isolated ?? after?.ownerType) !== undefined
-  return kind === 'role' && after?.assignable !== undefined
+  if (kind === 'resource')
+    return (after?.isolated ?? after?.ownerType ?? after?.parents ?? after?.private) !== undefined
+  return kind === 'role' ? after?.assignable !== undefined : kind === 'membership'
 }
 
 /** It stays, since no earlier release starts on this schema. */

@@ -19,7 +19,7 @@ export function readTypes(db: Db, page: PageRequest, only?: string): Promise<Nam
     db,
     sql`select json_strip_nulls(json_build_object('type', name, 'description', description, 'actions', actions,
           'owner', owner, 'ownerIs', owner_is, 'ownerType', owner_type, 'tenant', tenant_property,
-          'isolated', isolated)) as entry
+          'isolated', isolated, 'parents', parents, 'private', private_property)) as entry
         from gatepost_resource_types where ${after(['name'], page)} and ${having('name', only)}
         order by name limit ${page.limit}`,
   )
@@ -83,14 +83,15 @@ export function readTenantRoles(db: Db, page: PageRequest): Promise<NamedRole[]>
   )
 }
 
-/** A tenant exists as long as a role, an assignment or a personal deny names it. */
+/** A tenant exists as long as a role, an assignment, a personal deny or a membership names it. */
 export async function readTenants(db: Db, page: PageRequest): Promise<{ id: string }[]> {
   const from = (table: string) => sql`(
     select distinct tenant from ${sql.table(table)} where tenant is not null and ${after(['tenant'], page)}
     order by tenant limit ${page.limit})`
   const { rows } = await sql<{ id: string }>`
     select tenant as id
-    from (${from('gatepost_roles')} union ${from('gatepost_assignments')} union ${from('gatepost_subject_denies')}) named
+    from (${from('gatepost_roles')} union ${from('gatepost_assignments')} union ${from('gatepost_subject_denies')}
+      union ${from('gatepost_memberships')}) named
     order by tenant limit ${page.limit}`.execute(db)
   return rows
 }

@@ -88,7 +88,9 @@ export async function saveRevision(trx: Db, head: Position, plan: Plan, author: 
   await appendToLog(trx, next, isFenced)
   await saveAudit(trx, next, author)
   if (plan.changes.length >= LARGE_WRITE) {
-    await sql`analyze gatepost_roles, gatepost_subjects, gatepost_assignments, gatepost_audit`.execute(trx)
+    await sql`analyze gatepost_roles, gatepost_subjects, gatepost_assignments, gatepost_memberships, gatepost_audit`.execute(
+      trx,
+    )
   }
   await sql`update gatepost_head set revision = ${next.revision}, stamp = ${next.stamp}
     returning pg_notify(${COMMIT_CHANNEL}, '')`.execute(trx)

@@ -1,5 +1,13 @@
 import type { Change, ChangeOf } from '../../engine/policy/change.js'
-import { type Assignment, expandGrant, isBuiltIn, type PersonalDeny, type Ref } from '../../engine/policy/model.js'
+import {
+  type Assignment,
+  expandGrant,
+  GROUP,
+  isBuiltIn,
+  type Membership,
+  type PersonalDeny,
+  type Ref,
+} from '../../engine/policy/model.js'
 import type { Steps } from '../../engine/steps.js'
 import { keyOf } from '../../engine/text.js'
 import type { Plan } from '../../engine/writes/planner.js'
@@ -46,7 +54,16 @@ export async function saveChanges(db: Db, plan: Plan): Promise<void> {
 }
 
 function* sortByKind(changes: readonly Change[]): Steps<ByKind> {
-  const byKind: ByKind = { resource: [], role: [], deny: [], record: [], subject: [], assignment: [], subjectDeny: [] }
+  const byKind: ByKind = {
+    resource: [],
+    role: [],
+    deny: [],
+    record: [],
+    subject: [],
+    assignment: [],
+    subjectDeny: [],
+    membership: [],
+  }
   for (const change of changes) yield void (byKind[change.kind] as Change[]).push(change)
   return byKind
 }
@@ -69,21 +86,16 @@ function ifAnyExists<Clause>(changes: readonly Change[], onConflict: NoInfer<Cla
 async function saveTypes(db: Db, changes: ChangeOf<'resource'>[]): Promise<void> {
   const names = changes.map(({ type }) => ({ name: type }))
   await deleteRows(db, 'gatepost_resource_types', ['name'], names)
-  const rows = written(
-    changes,
-    ({ type, after: { description, actions, owner, ownerIs, ownerType, tenant, isolated } }) => [
-      {
-        name: type,
-        description,
-        actions,
-        owner,
-        owner_is: ownerIs,
-        owner_type: ownerType,
-        tenant_property: tenant,
-        isolated,
-      },
-    ],
-  )
+  const rows = written(changes, ({ type, after: { ownerIs, ownerType, tenant, private: privacy, ...rest } }) => [
+    {
+      ...rest,
+      name: type,
+      owner_is: ownerIs,
+      owner_type: ownerType,
+      tenant_property: tenant,
+      private_property: privacy,
+    },
+  ])
   await insertRows(db, 'gatepost_resource_types', rows)
 }
 
@@ -160,6 +172,11 @@ async function saveSubjects(db: Db, changes: ByKind, roleKey: RoleKeys): Promise
   const denied = written(changes.subjectDeny, ({ subject, after }) => [denyRow(subject, after)])
   await insertRows(db, 'gatepost_subject_denies', denied, { key, update: ['expires_at'] })
 
+  const left = removed(changes.membership, ({ subject, before }) => membershipRow(subject, before))
+  await deleteRows(db, 'gatepost_memberships', key, left)
+  const joined = written(changes.membership, ({ subject, after }) => [membershipRow(subject, after)])
+  await insertRows(db, 'gatepost_memberships', joined, ifAnyExists(changes.membership, { key, update: ['expires_at'] }))
+
   await deleteRows(
     db,
     'gatepost_subjects',
@@ -183,4 +200,17 @@ function assignmentRow(subject: Ref, { role, tenant, resource, expiresAt }: Assi
 function denyRow(subject: Ref, { permission, tenant, expiresAt }: PersonalDeny): Row<'gatepost_subject_denies'> {
   const key = rowKey(permission, tenant)
   return { subject_type: subject.type, subject_id: subject.id, key, permission, tenant, expires_at: expiresAt }
+}
+
+function membershipRow(subject: Ref, { id, tenant, expiresAt }: Membership): Row<'gatepost_memberships'> {
+  const key = rowKey(id, tenant)
+  return {
+    subject_type: subject.type,
+    subject_id: subject.id,
+    key,
+    group_type: GROUP,
+    group_id: id,
+    tenant,
+    expires_at: expiresAt,
+  }
 }

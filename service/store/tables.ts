@@ -30,6 +30,8 @@ export interface Tables {
     owner_type: string | null
     tenant_property: string | null
     isolated: boolean | null
+    parents: Readonly<Record<string, string>> | null
+    private_property: string | null
   }
   gatepost_roles: {
     key: string
@@ -45,6 +47,7 @@ export interface Tables {
   gatepost_subjects: WithProperties
   gatepost_assignments: OfSubject & { role_key: string; resource_type: string | null; resource_id: string | null }
   gatepost_subject_denies: OfSubject & { permission: string }
+  gatepost_memberships: OfSubject & { group_type: string; group_id: string }
   gatepost_records: WithProperties
   gatepost_change_log: {
     revision: BigInteger

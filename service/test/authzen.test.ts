@@ -135,7 +135,7 @@ describe.each(STORES)('search on the %s store', (store) => {
           context: { ...context, tenant },
         }
         const candidates = {
-          subject: document.subjects.map(({ id }) => id).sort(),
+          subject: document.subjects.flatMap(({ type, id }) => (type === 'group' ? [] : id)).sort(),
           resource: document.records
             .filter(({ type }) => type === 'doc')
             .map(({ id }) => id)

@@ -167,6 +167,21 @@ describe('with a service', () => {
     expect([status, asked]).toEqual([1, expect.stringContaining('This removes all or part of 1 entry')])
   })
 
+  test('plan names the members whom a moved page or a team that leaves affects', async () => {
+    expect(await run(['apply', join(POLICIES, 'wiki.yaml'), '--prune', '--force', '--yes'])).toMatchObject({
+      status: 0,
+      stderr: '',
+    })
+    const planOf = async (text) => (await run(['plan', 'p.yaml'], folderWith({ 'p.yaml': text }))).stdout
+    expect(await planOf('records: [{ type: page, id: benefits, properties: { parentId: salaries } }]')).toMatch(
+      /gain +page:edit.*"bob" in "acme"/,
+    )
+    const left = readFileSync(join(POLICIES, 'wiki.yaml'), 'utf8').replace(/^ {4}groups: .*\n/m, '')
+    const { stdout } = await run(['plan', 'p.yaml', '--prune'], folderWith({ 'p.yaml': left }))
+    expect(stdout).toMatch(/lose +page:read.*"bob" in "acme"/)
+    expect(stdout).not.toContain('alice')
+  })
+
   test('a gain shows in a plan however many losses there are', async () => {
     const permissions = Array.from({ length: 1200 }, (_, n) => `old:action${n}`)
     await api.put('/v1/policy', {

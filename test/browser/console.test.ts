@@ -142,6 +142,42 @@ test('an edit keeps the walls of a type and a role, and can move them', async ()
   expect(await api.get('/v1/resources/post')).toEqual({ ...BLOG.resources.post, ownerType: 'user' })
 })
 
+test("a type's parents are edited, a subject joins a group, and the playground gives both paths", async () => {
+  const share = { role: 'editor', resource: { type: 'series', id: 'travel' } }
+  await api.put('/v1/subjects/desk?type=group', { roles: [share] })
+  const { page, press, review, shows, save, shoot } = await signIn('#subjects/user/zed')
+  const groups = page.getByRole('region', { name: 'Groups' })
+  await groups.getByLabel('Group').fill('desk')
+  await press('Join')
+  await shows(/membership of "zed" in group "desk"/, review)
+  await save()
+  await shows(/group desk → editor on series "travel"/)
+  await shoot('groups')
+
+  await page.getByRole('link', { name: 'Resource types' }).click()
+  await press('post')
+  await page.getByLabel('Parents').fill('seriesId: series')
+  await press('Review')
+  await shows(/Gain\s+post:publish.*zed/s, review)
+  await save()
+  await press('post')
+  await shoot('edit-parents')
+  await press('Review')
+  await shows(/This changes nothing/, review)
+  await press('Back')
+  await press('Cancel')
+
+  await page.getByRole('link', { name: 'Playground' }).click()
+  await page.getByLabel('Subject', { exact: true }).fill('zed')
+  await page.getByLabel('Permission').fill('post:publish')
+  await page.getByLabel('Row properties').fill('{"seriesId": "travel"}')
+  await press('Check')
+  await shows(
+    /Allowed.*Is in the group "desk".*The row is in series "travel".*resource.seriesId names one of \["travel"\]/s,
+  )
+  await shoot('paths')
+})
+
 test('a token that expires leads back to signing in', async () => {
   const { shows } = await signIn('', { exp: Math.floor(Date.now() / 1000) + 8 })
   await shows(/The token has expired. Sign in/)

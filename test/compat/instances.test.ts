@@ -29,6 +29,16 @@ test("while the policy uses nothing new, each takes the other's writes", async (
 test.each([
   ['isolated', { resources: { doc: { tenant: 'org', isolated: true } } }],
   ['ownerType', { resources: { doc: { owner: 'by', ownerType: 'user' } } }],
+  ['parents', { resources: { doc: { parents: { folderId: 'folder' } } } }],
+  [
+    'groups',
+    {
+      subjects: [
+        { type: 'group', id: 'out', denies: ['*'] },
+        { id: 'ann', groups: ['out'] },
+      ],
+    },
+  ],
   ['assignable', { roles: { reader: { assignable: ['global'], permissions: ['doc:read'] } } }],
 ])('once it uses %s, the released instance neither decides nor writes, and says to upgrade', async (_, document) => {
   const { old, today } = await startBoth()

@@ -26,7 +26,7 @@ test("every entry point still exports all that the release's did", () => {
     expect(Object.keys(entryOf(ROOT, entry))).toEqual(expect.arrayContaining(Object.keys(released(entry))))
 })
 
-test("with no isolated type, the views of either SDK decide as today's service does, confined or not", async () => {
+test("with no isolated type and no parents, the views of either SDK decide as today's service does, confined or not", async () => {
   const service = await startService(await newStore('embedded'))
   const callers = [{}, { tenant: 'a' }].map((claims) => ({
     claims,
@@ -36,10 +36,17 @@ test("with no isolated type, the views of either SDK decide as today's service d
   let standIns = 0
   const samples = fc.array(check, { minLength: 30, maxLength: 30 })
   const property = fc.asyncProperty(policy, samples, async (document, checks) => {
-    await callers[0].old.admin.policy.put({ ...withoutWalls(document, ['isolated']), records: [] }, { prune: true })
+    await callers[0].old.admin.policy.put(
+      { ...withoutWalls(document, ['isolated', 'parents']), records: [] },
+      { prune: true },
+    )
     for (const [place, { subject: who, tenant, context }] of checks.slice(0, 4).entries()) {
       const { claims, old, today } = callers[place % 2]
-      const asked = { subject: who && { ...who, roles: undefined }, tenant: claims.tenant ?? tenant, context }
+      const asked = {
+        subject: who && { ...who, roles: undefined, groups: undefined },
+        tenant: claims.tenant ?? tenant,
+        context,
+      }
       vi.setSystemTime(NOW - 1_800_000)
       const [oldView, view] = [await old.view(asked), await today.view(asked)]
       const views = [oldView, view, released('/view').viewFromJSON(JSON.stringify(view))]
@@ -74,6 +81,25 @@ test("the released SDK's cache and lists hear of a ban in another tenant", async
   await expect.poll(async () => (await view()).can('post:read', { orgId: 'acme' })).toBe(false)
   const { kind } = (await view()).filter('post:read')
   expect([kind, (await view()).can('post:read', { orgId: 'globex' })]).toEqual(['some', true])
+})
+
+test("the released SDK's cache hears of a change to a group, and with parents it is told to upgrade", async () => {
+  const service = await startService(await newStore())
+  await service.put('/v1/policy', {
+    roles: { reader: { permissions: ['doc:read'] } },
+    subjects: [
+      { type: 'group', id: 'all', roles: ['reader'] },
+      { type: 'group', id: 'team', groups: ['all'] },
+      { id: 'ann', groups: ['team'] },
+    ],
+  })
+  const gate = clientOf(RELEASE, service.url, {}, { cache: 'live' })
+  const reads = async () => (await gate.view({ subject: 'ann' })).can('doc:read')
+  expect(await reads()).toBe(true)
+  await service.delete('/v1/subjects/team/groups/all?type=group')
+  await expect.poll(reads).toBe(false)
+  await service.put('/v1/resources/doc', { parents: { folderId: 'folder' } })
+  await expect.poll(() => reads().catch(({ message }) => message)).toContain('upgrade @gatepost/sdk')
 })
 
 test('with an isolated type, the released SDK still checks rightly, and is told to upgrade for a view', async () => {

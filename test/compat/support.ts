@@ -9,5 +9,7 @@ export const startReleased = (settings) => startProcess(settings, { command: [pr
 export const entryOf = (root, entry = '') => createRequire(join(root, 'sdk/package.json'))(`@gatepost/sdk${entry}`)
 export const released = (entry?) => entryOf(RELEASE, entry)
 
-export const withoutWalls = (document, keys = ['isolated', 'ownerType', 'assignable']) =>
-  JSON.parse(JSON.stringify(document, (key, value) => (keys.includes(key) ? undefined : value)))
+export const withoutWalls = (
+  document,
+  keys = ['isolated', 'ownerType', 'assignable', 'parents', 'private', 'groups'],
+) => JSON.parse(JSON.stringify(document, (key, value) => (keys.includes(key) ? undefined : value)))

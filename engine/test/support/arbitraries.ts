@@ -9,7 +9,8 @@ export const NOW = Date.parse('2030-01-01T00:00:00Z')
 export const GLOBAL_ROLES = ['r0', 'r1', 'r2', 'r3']
 export const TENANTS = ['a', '7']
 export const SUBJECTS = ['ann', '42', 'r0']
-export const ROWS = ['1', '2']
+export const GROUPS = ['g0', 'g1', 'g2']
+export const ROWS = ['1', '2', '3']
 export const PERMISSIONS = ['doc:read', 'doc:edit', 'doc:edit:title', 'note:read', 'note:edit', 'free:read', 'doc:nope']
 
 const TIMES = ['2029-12-31T23:00:00Z', '2030-01-01T00:00:00Z', '2030-01-01T02:00:00+01:00']
@@ -18,13 +19,17 @@ const value = oneof({ arbitrary: scalar, weight: 5 }, { arbitrary: array(scalar,
 const loose = (model) => record(model, { requiredKeys: [], noNullPrototype: true })
 const exact = (model) => record(model, { noNullPrototype: true })
 
+const link = pick(...ROWS, ...ROWS, 1, '01', null, ['1', 2], ['3', null, true], [], true)
+const links = { up: link, in: link, hidden: pick(false, false, false, null, true, 'no') }
+
 export const properties = loose({
+  ...links,
   x: value,
   y: value,
   owner: pick('ann', 42, '42', null, ['ann', 42], [], 'r0'),
   org: pick('a', 'a', 7, '7', 'b', null, true),
   email: pick('ann', 42, null, ''),
-  deep: oneof(loose({ x: scalar }), scalar),
+  deep: oneof(loose({ x: scalar, up: link }), scalar),
 })
 
 function treesOver(names) {
@@ -104,11 +109,13 @@ export const deny = exact({
 const expiresAt = rarely(pick(...TIMES))
 const row = exact({ type: pick('doc', 'note'), id: pick(...ROWS) })
 export const assignment = oneof(
-  exact({ role: pick(...GLOBAL_ROLES), tenant: maybe(pick(...TENANTS)), resource: rarely(row), expiresAt }),
-  exact({ role: pick('local', ...GLOBAL_ROLES), tenant: pick(...TENANTS), resource: rarely(row), expiresAt }),
+  exact({ role: pick(...GLOBAL_ROLES), tenant: maybe(pick(...TENANTS)), resource: maybe(row), expiresAt }),
+  exact({ role: pick('local', ...GLOBAL_ROLES), tenant: pick(...TENANTS), resource: maybe(row), expiresAt }),
 )
 export const personalDeny = exact({ permission: pattern, tenant: maybe(pick(...TENANTS), 4), expiresAt })
+const membership = exact({ id: pick(...GROUPS), tenant: maybe(pick(...TENANTS)), expiresAt })
 export const subjectBody = exact({
+  groups: maybe(array(membership, { maxLength: 3 }), 4),
   properties: maybe(properties),
   roles: array(assignment, { maxLength: 4 }),
   denies: rarely(array(personalDeny, { maxLength: 2 })),
@@ -121,6 +128,11 @@ export const resourceType = exact({
   ownerType: rarely(pick('user', 'bot')),
   tenant: maybe(fc.constant('org'), 4),
   isolated: rarely(fc.boolean()),
+  parents: maybe(
+    pick({ up: 'doc' }, { up: 'note' }, { up: 'doc', in: 'note' }, { 'deep.up': 'note' }, { id: 'note' }),
+    4,
+  ),
+  private: maybe(fc.constant('hidden')),
 }).map((type) => ({ ...type, isolated: type.tenant && type.isolated }))
 
 const globalRole = (parents) =>
@@ -143,7 +155,7 @@ function withinPlaces(document) {
 
 const tenant = exact({ roles: exact({ local: role(GLOBAL_ROLES) }) })
 
-export const policy = exact({
+const anyPolicy = exact({
   resources: exact({ doc: resourceType, note: resourceType }),
   roles: exact({
     ...Object.fromEntries(GLOBAL_ROLES.map((name, at) => [name, globalRole(GLOBAL_ROLES.slice(0, at))])),
@@ -152,20 +164,69 @@ export const policy = exact({
   }),
   denies: exact({ d0: maybe(deny), d1: rarely(deny) }),
   tenants: exact({ a: tenant, 7: tenant }),
-  subjects: tuple(...SUBJECTS.map((id) => subjectBody.map((body) => ({ id, ...body })))),
+  subjects: tuple(
+    ...SUBJECTS.map((id) => subjectBody.map((body) => ({ id, ...body }))),
+    ...GROUPS.map((id) => subjectBody.map((body) => ({ type: 'group', id, ...body }))),
+  ),
   records: fc.uniqueArray(
     tuple(row, properties).map(([ref, values]) => ({ ...ref, properties: values })),
-    { maxLength: 2, selector: ({ type, id }) => `${type}/${id}` },
+    { maxLength: 6, size: 'max', selector: ({ type, id }) => `${type}/${id}` },
   ),
 })
   .map(asJson)
   .map(withinPlaces)
+
+const everyRow = ['doc', 'note'].flatMap((type) => ROWS.map((id) => ({ type, id })))
+const share = exact({ role: pick('r1', 'r2', 'r3'), tenant: rarely(pick(...TENANTS)), resource: row, expiresAt })
+
+/** Little is granted but by shares, and every row is stored: so most answers turn on groups and parents. */
+export const relatedPolicy = tuple(
+  anyPolicy,
+  tuple(
+    ...[...SUBJECTS, ...GROUPS].map(() =>
+      exact({ roles: array(share, { maxLength: 2 }), groups: array(membership, { minLength: 1, maxLength: 2 }) }),
+    ),
+  ),
+  tuple(...everyRow.map(() => loose({ ...links, deep: loose({ up: link }) }))),
+  pick({ roles: ['r3'] }, { exceptRoles: ['r2'] }, { roles: ['r1'], exceptRoles: ['r3'] }),
+).map(([document, lists, stored, aim]) => {
+  const typeWith = (name, parents) => ({
+    ...document.resources[name],
+    isolated: undefined,
+    parents: document.resources[name].parents ?? parents,
+  })
+  return asJson({
+    ...document,
+    resources: { doc: typeWith('doc', { up: 'doc', in: 'note' }), note: typeWith('note', { up: 'note' }) },
+    roles: {
+      r0: {},
+      r1: { permissions: ['*:read'] },
+      r2: { inherits: ['r1'], permissions: ['*:edit'] },
+      r3: { permissions: ['*'] },
+    },
+    denies: { d0: { permission: '*:edit', ...aim } },
+    subjects: document.subjects.map((subject, at) => ({
+      ...subject,
+      ...lists[at],
+      denies: subject.denies?.filter((one) => one.tenant),
+    })),
+    records: everyRow.map((ref, at) => ({ ...ref, properties: stored[at] })),
+  })
+})
+
+export const policy = oneof(anyPolicy, anyPolicy, relatedPolicy)
 
 const roleName = pick(...GLOBAL_ROLES, 'local', 'unknown')
 const sentRole = oneof(
   roleName,
   exact({ role: roleName, tenant: pick(...TENANTS, 7) }),
   exact({ role: roleName, everywhere: fc.constant(true) }),
+)
+const groupId = pick(...GROUPS, 'unknown')
+const sentGroup = oneof(
+  groupId,
+  exact({ id: groupId, tenant: pick(...TENANTS, 7) }),
+  exact({ id: groupId, everywhere: fc.constant(true) }),
 )
 const resource = { id: maybe(pick(...ROWS, 1, 42), 5), properties: maybe(properties, 5) }
 const circumstances = {
@@ -174,6 +235,7 @@ const circumstances = {
       id: pick(...SUBJECTS, 42, 'stranger'),
       type: oneof({ arbitrary: fc.constant(undefined), weight: 9 }, { arbitrary: fc.constant('bot'), weight: 1 }),
       roles: rarely(array(sentRole, { maxLength: 2 })),
+      groups: rarely(array(sentGroup, { maxLength: 2 })),
       properties: maybe(properties),
     }),
     8,
@@ -195,7 +257,8 @@ const roleCheck = exact({
 })
 export const check = oneof({ arbitrary: permissionCheck, weight: 4 }, { arbitrary: roleCheck, weight: 1 }).map(asJson)
 
-const subject = exact({ id: pick(...SUBJECTS) })
+const subject = oneof(exact({ id: pick(...SUBJECTS) }), exact({ type: fc.constant('group'), id: pick(...GROUPS) }))
+const inGroup = membership.map(({ id, ...limits }) => ({ group: id, ...limits }))
 const named = (op, arbitrary) => arbitrary.map((fields) => ({ op, ...fields }))
 const withSubject = (op, entry) => tuple(subject, entry).map(([who, what]) => ({ op, subject: who, ...what }))
 const perhapsKept = (entry) => tuple(entry, rarely(fc.boolean())).map(([what, keepLonger]) => ({ ...what, keepLonger }))
@@ -221,9 +284,19 @@ export const operation = oneof(
   tuple(anyRole, fc.boolean()).map(([ref, force]) => ({ op: 'deleteRole', ...ref, force })),
   named('putDeny', exact({ id: pick('d0', 'd1'), value: deny })),
   named('deleteDeny', exact({ id: pick('d0', 'd1') })),
-  named('putSubject', exact({ id: pick(...SUBJECTS), value: subjectBody })),
-  named('deleteSubject', subject),
-  tuple(row, properties).map(([ref, values]) => ({ op: 'putRecord', ...ref, value: { properties: values } })),
+  tuple(subject, subjectBody).map(([ref, value]) => ({ op: 'putSubject', ...ref, value })),
+  tuple(subject, fc.boolean()).map(([ref, force]) => ({ op: 'deleteSubject', ...ref, force })),
+  {
+    weight: 3,
+    arbitrary: tuple(row, properties).map(([ref, values]) => ({
+      op: 'putRecord',
+      ...ref,
+      value: { properties: values },
+    })),
+  },
+  { weight: 2, arbitrary: withSubject('join', perhapsKept(inGroup)) },
+  { weight: 2, arbitrary: withSubject('leave', withoutExpiry(inGroup)) },
+  named('deleteShares', exact({ resource: row, tenant: rarely(pick(...TENANTS)) })),
   named('deleteRecord', row),
   { weight: 2, arbitrary: withSubject('assign', perhapsKept(assignment)) },
   { weight: 2, arbitrary: withSubject('revoke', withoutExpiry(assignment)) },
@@ -233,4 +306,10 @@ export const operation = oneof(
 
 function asJson(input) {
   return JSON.parse(JSON.stringify(input))
+}
+
+/** The check, on a row that has no stored record of any type: views and filters take every row for such. */
+export function withoutRecord({ records }, check) {
+  const isStored = records.some(({ id }) => id === String(check.resource?.id))
+  return isStored ? { ...check, resource: { ...check.resource, id: 'new' } } : check
 }

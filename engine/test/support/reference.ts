@@ -1,4 +1,4 @@
-import { meanings } from './arbitraries.js'
+import { meanings, TENANTS } from './arbitraries.js'
 
 // The decision rules, written to be obviously right and not fast. It reads the raw document, scans everything, and
 // shares no code with the engine. Truth is a number: "and" is the minimum, "or" the maximum, and "not" is 1 - x.
@@ -65,14 +65,15 @@ export function referenceVerdict(policy, check, now, isConfined = false) {
   const [subjectId, rowId] = [asId(check.subject?.id), asId(check.resource?.id)]
   const subjectType = check.subject?.type ?? 'user'
   const stored = policy.subjects.find(({ id, type = 'user' }) => id === subjectId && type === subjectType) ?? {}
-  const record = policy.records.find((row) => row.type === typeName && row.id === rowId) ?? {}
+  const recordOf = (type, id) => policy.records.find((row) => row.type === type && row.id === id)
+  const record = recordOf(typeName, rowId)
   const world = {
     now,
     tenant,
     context: check.context,
     action: check.action?.properties,
     subject: { ...stored.properties, ...check.subject?.properties, id: subjectId },
-    resource: { ...record.properties, ...check.resource?.properties, id: rowId },
+    resource: { ...record?.properties, ...check.resource?.properties, id: rowId },
   }
   const when = (rule) => (rule.when ? evaluate(meanings.get(rule.when), world) : YES)
   const hasExpired = (entry) => Date.parse(entry.expiresAt) <= now
@@ -83,7 +84,31 @@ export function referenceVerdict(policy, check, now, isConfined = false) {
     from in roles && (from === to || (roles[from].inherits ?? []).some((up) => reaches(up, to)))
   const sentRoles = check.subject?.roles ?? []
   if (tenant && sentRoles.some((sent) => typeof sent === 'string' && policy.roles[sent]?.assignable)) return 'invalid'
+  const sentGroups = check.subject?.groups ?? []
+  const groups = policy.subjects.filter(({ type }) => type === 'group')
+  if (tenant && groups.length > 0 && sentGroups.some((sent) => typeof sent === 'string')) return 'invalid'
+  const memberships = [
+    ...(stored.groups ?? []),
+    ...sentGroups.map((sent) => (typeof sent === 'string' ? { id: sent } : { id: sent.id, tenant: asId(sent.tenant) })),
+  ]
+  /** Every path, each alone, through memberships in these tenants or in none. One that repeats a group adds nothing. */
+  const paths = (tenants, from = memberships, trail = []) =>
+    from
+      .filter(
+        (one) =>
+          !hasExpired(one) && [undefined, ...tenants].includes(one.tenant) && !trail.some(({ id }) => id === one.id),
+      )
+      .flatMap((one) => {
+        const group = groups.find(({ id }) => id === one.id)
+        const path = [...trail, one]
+        return group
+          ? [{ group, tenant: path.find((step) => step.tenant)?.tenant }, ...paths(tenants, group.groups ?? [], path)]
+          : []
+      })
   const assignments = [
+    ...paths([tenant]).flatMap((path) =>
+      (path.group.roles ?? []).map((one) => ({ ...one, tenant: one.tenant ?? path.tenant })),
+    ),
     { role: 'everyone' },
     ...(check.subject ? [{ role: 'authenticated' }] : []),
     ...(stored.roles ?? []),
@@ -95,12 +120,43 @@ export function referenceVerdict(policy, check, now, isConfined = false) {
   const rowTenant = check.resource && type.tenant ? world.resource[type.tenant] : undefined
   const rowIsIn = (one) => equals({ variable: 'tenant' }, one, {}, rowTenant)
   const namesTenant = rowTenant !== undefined && rowTenant !== null
+  const parentsOf = (name) => Object.entries(policy.resources[name]?.parents ?? {})
+  const named = (value) =>
+    [value]
+      .flat()
+      .map(asId)
+      .filter((id) => typeof id === 'string')
+  const isPrivate = (value) => ![undefined, null, false].includes(value)
+  const leadsTo = (top, from, id, trail = []) => {
+    if (top.type === from && top.id === id) return true
+    const row = recordOf(from, id) && { ...recordOf(from, id).properties, id }
+    const privacy = policy.resources[from]?.private
+    if (!row || trail.includes(`${from}:${id}`) || (privacy && isPrivate(lookUp(privacy, row)))) return false
+    return parentsOf(from).some(([name, up]) =>
+      named(lookUp(name, row)).some((next) => leadsTo(top, up, next, [...trail, `${from}:${id}`])),
+    )
+  }
+  const typeLeadsTo = (top, from, trail = []) =>
+    from === top || (!trail.includes(from) && parentsOf(from).some(([, up]) => typeLeadsTo(top, up, [...trail, from])))
+  const isAtOrBelow = (top) => {
+    if (!check.resource) return NO
+    const isUnknown = (name) => !record && lookUp(name, world.resource) === undefined
+    const isOpen = !type.private
+      ? YES
+      : isUnknown(type.private)
+        ? UNKNOWN
+        : of(!isPrivate(lookUp(type.private, world.resource)))
+    const above = parentsOf(typeName).map(([name, up]) => {
+      if (isUnknown(name)) return typeLeadsTo(top.type, up) ? UNKNOWN : NO
+      return of(named(lookUp(name, world.resource)).some((id) => leadsTo(top, up, id)))
+    })
+    return any(of(top.type === typeName && top.id === rowId), all(isOpen, any(...above)))
+  }
   const through = (assignment) => {
     if (!assignment.tenant && !(assignment.role in { everyone: {}, authenticated: {}, ...policy.roles })) return NO
     if (!applies(assignment) || roles[assignment.role].assignable?.includes(placeOf(assignment)) === false) return NO
-    if (assignment.resource && (assignment.resource.type !== typeName || assignment.resource.id !== rowId)) return NO
-    if (!assignment.tenant || !type.tenant || !check.resource) return YES
-    return rowIsIn(tenant)
+    const isInTenant = !assignment.tenant || !type.tenant || !check.resource ? YES : rowIsIn(tenant)
+    return all(isInTenant, assignment.resource ? isAtOrBelow(assignment.resource) : YES)
   }
   const holds = (name) => any(...assignments.filter(({ role }) => reaches(role, name)).map(through))
 
@@ -113,8 +169,12 @@ export function referenceVerdict(policy, check, now, isConfined = false) {
     const spared = any(...(deny.exceptRoles ?? []).map(holds))
     if (covers(deny.permission) && all(targeted, 1 - spared, when(deny)) !== NO) return 'denied'
   }
-  const follows = (deny) => !hasExpired(deny) && deny.tenant && namesTenant && rowIsIn(deny.tenant) !== NO
-  if ((stored.denies ?? []).some((deny) => covers(deny.permission) && (applies(deny) || follows(deny)))) return 'denied'
+  const isBannedIn = (...tenants) =>
+    [stored, ...paths(tenants).map(({ group }) => group)]
+      .flatMap(({ denies = [] }) => denies)
+      .some((deny) => covers(deny.permission) && !hasExpired(deny) && [undefined, ...tenants].includes(deny.tenant))
+  const rowTenants = namesTenant ? TENANTS.filter((one) => rowIsIn(one) !== NO) : []
+  if (isBannedIn(tenant) || rowTenants.some((other) => isBannedIn(tenant, other))) return 'denied'
   if (type.isolated && (!tenant || (check.resource && rowIsIn(tenant) !== YES))) return 'denied'
   if (isConfined && namesTenant && rowIsIn(tenant) !== YES) return 'denied'
 

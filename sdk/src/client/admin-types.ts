@@ -24,6 +24,7 @@ interface Spellings {
   readonly tenant: Id
   readonly expiresAt: Time | null
   readonly resource: RowRef
+  readonly group: Id
 }
 
 type Spelt<Entry, Fields = Spellings> = {
@@ -47,6 +48,7 @@ export interface SubjectInput {
   readonly properties?: object
   readonly roles?: readonly (string | Spelt<model.Assignment>)[]
   readonly denies?: readonly (string | Spelt<model.PersonalDeny>)[]
+  readonly groups?: readonly (Id | Spelt<model.Membership>)[]
 }
 
 export interface RecordInput {
@@ -123,9 +125,25 @@ export interface AuditFilter {
 export interface SubjectFilter<Role> {
   readonly type?: string
   readonly prefix?: string
-  /** Those who hold it now, by inheritance too unless `direct`. */
+  /** Those who hold it now, by inheritance and through groups too unless `direct`. */
   readonly role?: Role
+  /** Those who are in it now, through other groups too unless `direct`. */
+  readonly group?: Id
   readonly direct?: boolean
+  readonly tenant?: Id
+}
+
+/** An assignment that reaches a row. Its `resource` is the row that it is made on. */
+export interface Share extends model.Assignment {
+  readonly subject: model.Ref
+  readonly resource: model.Ref
+  /** It is made on a row above. */
+  readonly inherited: boolean
+}
+
+export interface SharesOf<Type extends string> {
+  /** A row, or its text, such as `doc:7`. */
+  readonly resource: { readonly type: Type; readonly id: Id } | `${Type}:${string}`
   readonly tenant?: Id
 }
 

@@ -1,14 +1,17 @@
 import type { EffectiveGrant } from '../../../engine/decisions/effective.js'
 import type { Deny, ResourceType, Role, RoleRef } from '../../../engine/policy/model.js'
 import { isMongoId } from '../rows/scalars.js'
-import { shownOf } from '../rows/stored.js'
-import type { AnyPolicy, Id, Pattern, RoleName } from '../types.js'
+import { shownOf, storedJson } from '../rows/stored.js'
+import type { AnyPolicy, Id, Pattern, RoleName, RowType } from '../types.js'
+import { asRequestError, idOf } from '../values.js'
 import { AdminCalls, type Listing, type ListOptions, type WriteOptions, type Written } from './admin-calls.js'
 import type * as t from './admin-types.js'
 import type { Connection } from './connection.js'
 import type { CallOptions } from './options.js'
 
 type InTenant = { readonly tenant?: Id }
+type SharedRow<P extends AnyPolicy> = t.SharesOf<RowType<P>>['resource']
+type ShareOptions = ListOptions & InTenant & { readonly properties?: object }
 type DryRun = { readonly dryRun?: boolean }
 
 /** Every admin route. Reading or deleting an entry that does not exist throws a RequestError with the code `not_found`. */
@@ -43,7 +46,7 @@ export interface Admin<P extends AnyPolicy = AnyPolicy> {
     list(options?: ListOptions & t.SubjectFilter<RoleName<P>>): Listing<t.StoredSubject>
     get(subject: t.SubjectRef, options?: CallOptions & InTenant): Promise<t.StoredSubject>
     put(subject: t.SubjectRef, value: t.SubjectInput, options?: WriteOptions): Promise<Written>
-    delete(subject: t.SubjectRef, options?: WriteOptions): Promise<Written>
+    delete(subject: t.SubjectRef, options?: WriteOptions & { force?: boolean }): Promise<Written>
     permissions(subject: t.SubjectRef, options?: ListOptions & InTenant): Listing<EffectiveGrant, t.EffectivePage>
     assign(
       subject: t.SubjectRef,
@@ -57,6 +60,17 @@ export interface Admin<P extends AnyPolicy = AnyPolicy> {
       options?: WriteOptions & t.DenyScope & t.Expiring,
     ): Promise<Written>
     restore(subject: t.SubjectRef, permission: Pattern<P>, options?: WriteOptions & t.DenyScope): Promise<Written>
+    /** Makes the group if need be. */
+    join(subject: t.SubjectRef, group: Id, options?: WriteOptions & InTenant & t.Expiring): Promise<Written>
+    leave(subject: t.SubjectRef, group: Id, options?: WriteOptions & InTenant): Promise<Written>
+  }
+  readonly shares: {
+    /** The assignments on a row and on those above it. Give its parents in `properties`, unless it is a stored record. */
+    list(row: SharedRow<P>, options?: ShareOptions): Listing<t.Share>
+    list(options: t.SharesOf<RowType<P>> & ShareOptions): Listing<t.Share>
+    /** Removes every assignment on a row. */
+    delete(row: SharedRow<P>, options?: WriteOptions & InTenant): Promise<Written>
+    delete(options: t.SharesOf<RowType<P>> & WriteOptions): Promise<Written>
   }
   readonly records: {
     list(options?: ListOptions & { type?: string }): Listing<t.StoredRecord>
@@ -125,6 +139,22 @@ export function adminOf<P extends AnyPolicy>(connection: Connection): Admin<P> {
       revoke: (subject, role, options) => one({ op: 'revoke', subject: refOf(subject), role }, options),
       deny: (subject, permission, options) => one({ op: 'deny', subject: refOf(subject), permission }, options),
       restore: (subject, permission, options) => one({ op: 'restore', subject: refOf(subject), permission }, options),
+      join: (subject, group, options) => one({ op: 'join', subject: refOf(subject), group }, options),
+      leave: (subject, group, options) => one({ op: 'leave', subject: refOf(subject), group }, options),
+    },
+    shares: {
+      list(first: SharedRow<P> | t.SharesOf<string>, second?: ShareOptions) {
+        const { row, properties, ...options } = aboutRow(first, second)
+        return calls.list<t.Share>('/v1/shares', {
+          ...options,
+          resource: `${row.type}:${row.id}`,
+          properties: properties && storedJson(properties),
+        } as ListOptions)
+      },
+      async delete(first: SharedRow<P> | t.SharesOf<string>, second?: WriteOptions) {
+        const { row, ...options } = aboutRow(first, second)
+        return one({ op: 'deleteShares', resource: row }, options)
+      },
     },
     records: {
       list: ({ type, ...options } = {}) =>
@@ -137,6 +167,19 @@ export function adminOf<P extends AnyPolicy>(connection: Connection): Admin<P> {
     audit: { list: (options) => calls.list('/v1/audit', options) },
     instances: { list: (options) => calls.list('/v1/instances', options) },
     changes: (changes, options = {}) => calls.write('POST', '/v1/changes', { changes }, options),
+  }
+}
+
+function aboutRow<Options>(first: t.SharesOf<string> | t.SharesOf<string>['resource'], second: Options | undefined) {
+  const { resource, ...options } =
+    typeof first === 'object' && 'resource' in first ? first : { ...second, resource: first }
+  const [, type = '', id] =
+    typeof resource === 'string' ? (/^([^:]*):(.*)$/s.exec(resource) ?? []) : [0, resource.type, resource.id]
+  // An id that came out undefined must not name the row "undefined".
+  try {
+    return { ...(options as Options), row: { type, id: idOf(id, 'resource.id') } }
+  } catch (error) {
+    throw asRequestError(error)
   }
 }
 

@@ -5,7 +5,7 @@ import type { AnyPolicy, Circumstances, Decision, Permission, RoleName } from '.
 import { asRequestError, Malformed } from '../values.js'
 import { invalid } from '../view/local-view.js'
 import type { View } from '../view/view.js'
-import { warnOnce } from '../warn-once.js'
+import { warnerFor } from '../warnings.js'
 import { type Admin, adminOf } from './admin.js'
 import { CheckSource } from './checks.js'
 import { Connection } from './connection.js'
@@ -104,7 +104,7 @@ function warnOfSingleRole({ subject }: Circumstances, client: object): void {
   const isListed = (entry: unknown) => entry === role || (entry as { role?: unknown } | null)?.role === role
   if (!role || typeof role === 'function' || [roles ?? []].flat().some(isListed)) return
   const message = 'subject.role is not read, so no grant or deny of that role applies. Give { id, roles: [...] }.'
-  warnOnce(client, 'GATEPOST_UNREAD_ROLES', message)
+  warnerFor(client)('GATEPOST_UNREAD_ROLES', message)
 }
 
 /** Refuses what is malformed as the service would. */

@@ -1,4 +1,5 @@
 import { context, propagation } from '@opentelemetry/api'
+import { VIEW_VERSION, VIEW_VERSION_HEADER } from '../../../engine/views/data.js'
 import { type Problem, RequestError, UnavailableError } from '../errors.js'
 import type { ClientOptions } from './options.js'
 import { Tokens } from './tokens.js'
@@ -67,7 +68,7 @@ export class Connection {
   }
 
   async openStream(base: string, path: string, token: string, signal: AbortSignal): Promise<AsyncIterable<Uint8Array>> {
-    const headers = { authorization: `Bearer ${token}` }
+    const headers = { authorization: `Bearer ${token}`, [VIEW_VERSION_HEADER]: String(VIEW_VERSION) }
     const { status, chunks } = await this.#transport.open({ method: 'GET', base, path, headers, signal })
     if (status !== 200) throw new UnavailableError(`Gatepost answered ${path} with status ${status}.`)
     return chunks

@@ -131,14 +131,17 @@ export class LiveCache {
     this.#dropWhere(stream, () => true)
   }
 
-  #drop(stream: Stream, revision: number, { all, tenants, subjects }: Touched): void {
-    if (!all && tenants.length + subjects.length === 0) return
+  #drop(stream: Stream, revision: number, { all, tenants, subjects, groups = [], rows = [] }: Touched): void {
+    const hasRelations = groups.length + rows.length > 0
+    if (!all && !hasRelations && tenants.length + subjects.length === 0) return
     const named = new Set(subjects.map(({ type, id }) => keyOf(type, id)))
     const isTouched = ({ subject, tenant }: Owner) =>
       all || (tenant !== undefined && tenants.includes(tenant)) || (subject !== undefined && named.has(subject))
+    // Which groups and rows a view depends on shows only once it has come.
     for (const flight of this.#flights)
-      if (flight.stream === stream && isTouched(flight)) flight.needs = Math.max(flight.needs, revision)
-    this.#dropWhere(stream, isTouched)
+      if (flight.stream === stream && (hasRelations || isTouched(flight)))
+        flight.needs = Math.max(flight.needs, revision)
+    this.#dropWhere(stream, (entry) => isTouched(entry) || (hasRelations && entry.view.dependsOn(groups, rows)))
   }
 
   /**

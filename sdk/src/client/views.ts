@@ -1,12 +1,13 @@
 import { type Variable, variable } from '../../../engine/conditions/tree.js'
 import { withParts } from '../../../engine/conditions/withheld.js'
-import { VIEW_VERSION, VIEW_VERSION_HEADER, type ViewData } from '../../../engine/views/data.js'
+import { KNOWN_SUBTREES_HEADER, VIEW_VERSION, VIEW_VERSION_HEADER, type ViewData } from '../../../engine/views/data.js'
 import { type SentCircumstances, sentSubjectOf } from '../circumstances.js'
 import { RequestError, UnavailableError } from '../errors.js'
 import { asRequestError } from '../values.js'
 import { type DecisionListener, LocalView } from '../view/local-view.js'
 import { CompiledView } from '../view/rules.js'
 import type { Connection } from './connection.js'
+import { KnownSubtrees } from './known-subtrees.js'
 import { LiveCache } from './live-cache.js'
 import { isUnknownField, plainSubjectOf } from './older-instances.js'
 import type { ClientOptions } from './options.js'
@@ -26,6 +27,7 @@ export class ViewSource {
   readonly #onDecision: ClientOptions['onDecision']
   readonly #cache: LiveCache | undefined
   readonly #reporter: Reporter
+  readonly #subtrees = new KnownSubtrees()
   /** Requests that have not been sent yet. One that has been sent is not joined: it may predate the caller's question. */
   readonly #unsent = new Map<string, Promise<CompiledView>>()
 
@@ -88,14 +90,16 @@ export class ViewSource {
 
   async #fetch(question: string, token: string, atLeast: number): Promise<CompiledView> {
     const sentAt = Date.now()
-    const data = await this.#connection.request<ViewData>({
-      method: 'POST',
-      path: '/v1/view',
-      token,
-      question: question.slice(1, -1),
-      atLeast,
-      headers: { [VIEW_VERSION_HEADER]: String(VIEW_VERSION) },
-    })
+    const data = await this.#subtrees.viewFrom((known) =>
+      this.#connection.request<ViewData>({
+        method: 'POST',
+        path: '/v1/view',
+        token,
+        question: question.slice(1, -1),
+        atLeast,
+        headers: { [VIEW_VERSION_HEADER]: String(VIEW_VERSION), [KNOWN_SUBTREES_HEADER]: known },
+      }),
+    )
     // The least difference between the clocks that explains when the view was issued.
     const skewMs = Math.max(0, data.issuedAt - Date.now()) + Math.min(0, data.issuedAt - sentAt)
     try {

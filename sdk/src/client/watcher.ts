@@ -7,6 +7,8 @@ export interface Touched {
   readonly all: boolean
   readonly tenants: readonly string[]
   readonly subjects: readonly { readonly type: string; readonly id: string; readonly tenant?: string }[]
+  readonly groups?: readonly string[]
+  readonly rows?: readonly { readonly type: string; readonly id: string }[]
 }
 
 export interface WatchListener {

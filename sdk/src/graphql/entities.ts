@@ -62,7 +62,7 @@ export function guardEntities(
         (hurdle, scope) => hurdle.failureIn(scope, undefined),
       )
       if (early) return refusalError(early, context, info)
-      const judgesRows = plan.judgesRows || plan.besideTypes.some((type) => execution?.view.hasTenants(type))
+      const judgesRows = plan.judgesRows || plan.besideTypes.some((type) => execution?.view.beside.hasTenants(type))
       const keySet = plan.keys.find((key) =>
         key.selections.every((part) => part.kind !== Kind.FIELD || part.name.value in sent),
       )

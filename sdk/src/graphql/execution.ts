@@ -28,7 +28,7 @@ export class Scope {
   }
 
   keepsRoleOn(role: string, row: object, type: RowType): boolean {
-    for (const view of this.views) if (!view.keepsRoleOn(role, row, type)) return false
+    for (const view of this.views) if (view.beside.refusalOfRole(role, row, type)) return false
     return true
   }
 

@@ -4,10 +4,10 @@ import type { Freshness } from '../client/views.js'
 import { ForbiddenError, GatepostError, RequestError, UnauthenticatedError } from '../errors.js'
 import type { Decision, Id, Subject } from '../types.js'
 import { invalid, type LocalView } from '../view/local-view.js'
+import { type Warn, warnerFor } from '../warnings.js'
 import { checkOptions, GUARD_OPTIONS } from './options.js'
 import { type LoadedRow, type Requirement, rowsBeside, rowsIn } from './requirements.js'
 import { type Found, findUser, subjectOfUser, warnOfMissedUser, warnOfUnreadRoles } from './users.js'
-import { type Warn, warnerFor } from './warnings.js'
 
 export type Awaitable<T> = T | PromiseLike<T>
 
@@ -85,7 +85,7 @@ export class GuardCore<Source> {
     const { found, subject } = await this.#userOf(source)
     const asked = readCircumstances({ subject, tenant: await getTenant?.(source), context: await getContext?.(source) })
     if (!found) return asked
-    warnOfUnreadRoles(found, asked.subject?.roles, this.#warn)
+    warnOfUnreadRoles(found, asked.subject, this.#warn)
     return this.#placeRoles(asked, found, source)
   }
 

@@ -1,5 +1,5 @@
 import { distance } from 'fastest-levenshtein'
-import { type Warn, warnerFor } from './warnings.js'
+import { type Warn, warnerFor } from '../warnings.js'
 
 /** The options of every `createGuard`. */
 export const GUARD_OPTIONS: readonly string[] = [

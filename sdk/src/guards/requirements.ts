@@ -58,7 +58,7 @@ export function needsPermission(permission: string): Requirement {
     judge(view, row, _, whole) {
       const decision = view.check(permission, row)
       // Its own check knows of no tenant on the row, so it would pass by a role of this tenant on any other's.
-      if (!decision.allowed || !row || !whole || view.hasTenants(own)) return decision
+      if (!decision.allowed || !row || !whole || view.beside.hasTenants(own)) return decision
       return view.refusalAbroad({ permission, row }, { row, type: whole }) ?? decision
     },
   }
@@ -72,8 +72,8 @@ export function needsSomeRow(permission: string): Requirement {
     ...plain,
     text: `${permission} on some row`,
     judge(view, row, beside, whole = own) {
-      const type = view.hasTenants(own) ? own : whole
-      return rowsIn(row, plain.types).some((one) => view.isElsewhere({ row: one.row, type }))
+      const type = view.beside.hasTenants(own) ? own : whole
+      return rowsIn(row, plain.types).some((one) => view.beside.isElsewhere({ row: one.row, type }))
         ? plain.judge(view, row, beside, whole)
         : view.checkSome(permission)
     },

@@ -1,7 +1,7 @@
 import { UnauthenticatedError } from '../errors.js'
 import type { Id, Subject } from '../types.js'
 import { invalid } from '../view/local-view.js'
-import type { Warn } from './warnings.js'
+import type { Warn } from '../warnings.js'
 
 // Users as apps have them. Taken for anonymous, or for someone without a role, a user escapes the denies that are aimed
 // at them; read from a field that means something else, they get another's grants. So what is not surely the user, or
@@ -78,11 +78,18 @@ export function subjectOfUser({ user, field }: Found, warn: Warn): Subject {
 
 const GIVE_A_LIST = 'No grant or deny of a role that is not read applies: have getUser give { id, roles: [...] }.'
 
-/** `read` are the roles that are sent for the user. */
-export function warnOfUnreadRoles({ user, field }: Found, read: Subject['roles'], warn: Warn): void {
+/** `read` is what is sent for the user. */
+export function warnOfUnreadRoles(
+  { user, field }: Found,
+  read: Pick<Subject, 'roles' | 'groups'> | undefined,
+  warn: Warn,
+): void {
   if (typeof user !== 'object' || user === null) return
-  const names: unknown[] = read?.map((entry) => (typeof entry === 'string' ? entry : entry.role)) ?? []
-  const others = names.length > 0 ? [] : [...OTHER_ROLES, ...Object.keys(user).filter((key) => NAMES_ROLES.test(key))]
+  const names: unknown[] = read?.roles?.map((entry) => (typeof entry === 'string' ? entry : entry.role)) ?? []
+  const others =
+    names.length > 0 || read?.groups
+      ? []
+      : [...OTHER_ROLES, ...Object.keys(user).filter((key) => NAMES_ROLES.test(key))]
   const unread = ['role', ...others].find((name) => {
     const value = Object.hasOwn(user, name) ? (user as Record<string, unknown>)[name] : valueAt(user, name)
     return typeof value !== 'function' && [value].flat().some((one) => isSomeone(one) && !names.includes(one))

@@ -258,7 +258,12 @@ function arrayFacets(
       isList: and(presenceOf(array).isSet, isFlat),
       some: (test) => and(isFlat, exists(sql`unnest(${array}) as gatepost_element(gatepost_item)`, test(memberValue))),
       // The parameter has no type of its own, so that it takes the column's, and a GIN index can serve.
-      indexed: kind.ids && ((id) => id === nullMember || (fitsElement(id, scalar, kind) && sql`${array} && ${[id]}`)),
+      indexed:
+        kind.ids &&
+        ((ids) => {
+          const possible = ids.filter((id) => fitsElement(id, scalar, kind))
+          return ids.some((id) => id === nullMember) || (possible.length > 0 && sql`${array} && ${possible}`)
+        }),
     },
   }
 }

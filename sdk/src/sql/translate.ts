@@ -12,7 +12,7 @@ import {
 import type { Filter } from '../../../engine/filters/filter.js'
 import { idText } from '../../../engine/text.js'
 import { type ColumnFacts, columnValue } from './columns.js'
-import { and, or, type Piece, piecesOf, raw, Sql, sql, type Test, withSources } from './fragment.js'
+import { and, or, type Piece, piecesOf, raw, Sql, sql, type Test, unless, withSources } from './fragment.js'
 import { EARLIEST_MS } from './times.js'
 import { ABSENT, constantValue, decimalValue, every, MAX_SAFE, type Value } from './values.js'
 
@@ -31,6 +31,7 @@ export function translate(filter: Filter, columnOf: ColumnLookUp): Piece[] {
   return piecesOf(new Translator(columnOf).when(filter.condition, true))
 }
 
+const MOST_IDS_INDEXED = 1000
 const NEGATED = { '<': '>=', '<=': '>', '>': '<=', '>=': '<' } as const
 const MIRRORED = { '<': '>', '<=': '>=', '>': '<', '>=': '<=', '=': '=', '<>': '<>' } as const
 
@@ -77,11 +78,21 @@ class Translator {
         return leaf.right.kind === 'list'
           ? this.#amongItems(leaf.left, leaf.right.items, wanted)
           : this.#inColumn(leaf.left, leaf.right, wanted)
+      case 'names': {
+        const value = this.#value(leaf.left)
+        const isNamed = leaf.ids.length > 0 && this.#names(value, leaf.ids)
+        return wanted ? isNamed : and(or(value.isNull, value.isSet), unless(isNamed))
+      }
+      case 'marked': {
+        const { isNull, isSet, boolean } = this.#value(leaf.left)
+        const isFalse = compare(boolean, '=', raw('false'))
+        return wanted ? and(isSet, unless(isFalse)) : or(isNull, isFalse)
+      }
       case 'owns':
       case 'isList':
         if (!wanted) throw new TypeError(`A filter never negates "${leaf.kind}"`)
         return leaf.kind === 'owns'
-          ? this.#owns(leaf.left as Literal, leaf.right)
+          ? this.#names(this.#value(leaf.right), [String((leaf.left as Literal).value)])
           : this.#isList(leaf.left, leaf.onlyNulls)
       default:
         throw new TypeError(`This release cannot translate a condition of the kind "${(leaf as Leaf).kind}"`)
@@ -117,17 +128,15 @@ class Translator {
     const same = (member: Value) => equality(value, member, modeOf(item), wanted)
     if (!wanted) return and(or(value.isNull, value.isSet), every(list, same))
     const id = item.kind === 'literal' ? idText(item.value) : undefined
-    return and(id === undefined || (list.indexed?.(id) ?? true), list.some(same))
+    return and(id === undefined || (list.indexed?.([id]) ?? true), list.some(same))
   }
 
-  #owns({ value: identity }: Literal, holder: Variable): Test {
-    const id = String(identity)
-    const owners = this.#value(holder)
-    const isOwner = (one: Value) => among(one, 'id', [id], true)
-    return or(
-      isOwner(owners),
-      owners.list !== undefined && and(owners.list.indexed?.(id) ?? true, owners.list.some(isOwner)),
-    )
+  #names(holder: Value, ids: readonly string[]): Test {
+    const isNamed = (one: Value) => among(one, 'id', ids, true)
+    const { list } = holder
+    // A GIN index looks each id up alone, which for a great many is slower than reading the table.
+    const indexed = ids.length > MOST_IDS_INDEXED ? undefined : list?.indexed?.(ids)
+    return or(isNamed(holder), list !== undefined && and(indexed ?? true, list.some(isNamed)))
   }
 
   #isList(holder: Variable, onlyNulls: boolean): Test {

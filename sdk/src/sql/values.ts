@@ -38,8 +38,8 @@ export interface Value {
 export interface List {
   readonly isList: Test
   some(test: (member: Value) => Test): Test
-  /** Likewise, for a member that is this id. */
-  readonly indexed?: (id: string) => Test
+  /** Likewise, for a member that is one of these ids. */
+  readonly indexed?: (ids: readonly string[]) => Test
 }
 
 export const ABSENT: Value = { isNull: false, isSet: false }

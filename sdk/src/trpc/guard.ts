@@ -105,7 +105,7 @@ const A_USER: Requirement = {
 function answerOf(outcome: Outcome, view: LocalView, rows: readonly LoadedRow[]): boolean | undefined {
   if (outcome.status === 200) return true
   const isLack = 'refusal' in outcome && outcome.refusal.reason === 'no_grant' && outcome.refusal.missing === undefined
-  return isLack && !rowsBeside(view, rows).some((row) => view.isElsewhere(row)) ? false : undefined
+  return isLack && !rowsBeside(view, rows).some((row) => view.beside.isElsewhere(row)) ? false : undefined
 }
 
 /**

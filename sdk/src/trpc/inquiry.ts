@@ -84,5 +84,5 @@ export class Inquiry {
 }
 
 function hasTenants({ types }: RowSource, view: LocalView): boolean {
-  return view.hasTenants(rowTypeOf(types))
+  return view.beside.hasTenants(rowTypeOf(types))
 }

@@ -2,13 +2,12 @@ import { compile } from '../../../engine/conditions/compile.js'
 import type { Facts } from '../../../engine/conditions/facts.js'
 import { isId, type Truth, variablesOf } from '../../../engine/conditions/tree.js'
 import { isWithheld } from '../../../engine/conditions/withheld.js'
-import { type Actor, factsOf } from '../../../engine/decisions/actor.js'
+import { factsOf } from '../../../engine/decisions/actor.js'
 import { type CheckResult, judge, PLAIN_RESULTS } from '../../../engine/decisions/check.js'
 import { decide, type Notes } from '../../../engine/decisions/decide.js'
 import { outrightDenies } from '../../../engine/decisions/effective.js'
 import { nameRule } from '../../../engine/decisions/explain.js'
-import { bansElsewhere, wallOf } from '../../../engine/decisions/walls.js'
-import { type Filter, filterOf, residualOf } from '../../../engine/filters/filter.js'
+import { BY_NAME, type Filter, filterOf, residualOf } from '../../../engine/filters/filter.js'
 import { isObject, type Properties } from '../../../engine/json.js'
 import { limits } from '../../../engine/limits.js'
 import { isPermission } from '../../../engine/permission.js'
@@ -18,17 +17,9 @@ import type { LocalDecision } from '../../../engine/views/local-decision.js'
 import { assertNotEmpty, refusalOf } from '../errors.js'
 import type { Decision } from '../types.js'
 import { assertRow, assertRowWithId, idOf, Malformed, readField, rowIdOf } from '../values.js'
+import { BesideRows } from './beside-rows.js'
 import type { CompiledView } from './rules.js'
-import {
-  addsNothing,
-  bearsOn,
-  isAbroad,
-  type RowType,
-  type Tenancy,
-  type TypedRow,
-  tenanciesOf,
-  withoutTenantRoles,
-} from './tenancies.js'
+import type { TypedRow } from './tenancies.js'
 import type { View } from './view.js'
 
 export type DecisionListener = (decision: LocalDecision) => void
@@ -47,6 +38,10 @@ export interface Asking {
   readonly isOfSome?: boolean
 }
 
+/** Most are one of these, which stay in the processor's cache however many views there are. */
+const ALWAYS: Shortcut = { withoutRow: true, readsId: false, withRow: true }
+const NEVER: Shortcut = { withoutRow: false, readsId: false, withRow: false }
+
 const MOST_SHORTCUTS = 2000
 /** Making a shortcut costs as much as many checks, so a view that is asked only a few times makes none. */
 const CHECKS_BEFORE_SHORTCUTS = 16
@@ -62,8 +57,7 @@ export class LocalView implements View {
   /** The next expiry, after which the shortcuts are wrong. */
   #shortcutsEnd = Number.POSITIVE_INFINITY
   #checks = 0
-  #tenancies: WeakMap<RowType, readonly Tenancy[]> | undefined
-  #withoutTenantRoles: Actor | undefined
+  #beside: BesideRows | undefined
 
   /** A cached view may be known to hold at a later `revision` than the one that it was fetched at. */
   constructor(
@@ -108,13 +102,16 @@ export class LocalView implements View {
   }
 
   check(permission: string, row?: object): Decision {
-    return { ...this.#decide(permission, undefined, row), revision: this.revision }
+    const result = this.#decide(permission, undefined, row)
+    const { allowed, reason, missing, error } = result
+    // Spreading takes a tenth of a check's time.
+    return missing || error ? { ...result, revision: this.revision } : { allowed, reason, revision: this.revision }
   }
 
   /** For the guards, which hand on the decision. The role must be held with no row, and on each row that has a tenant. */
   checkRole(role: string, beside: readonly TypedRow[] = []): Decision {
     for (const { row, type } of beside) {
-      const refused = this.#refusalOn(role, row, type)
+      const refused = this.beside.refusalOfRole(role, row, type)
       if (!refused) continue
       this.#report(undefined, role, refused.resourceId, refused.result, refused.notes)
       return { ...refused.result, revision: this.revision }
@@ -122,49 +119,18 @@ export class LocalView implements View {
     return { ...this.#decide(undefined, role, undefined), revision: this.revision }
   }
 
-  /** For the guards: whether a role that is held with no row also holds on this one. It reports no decision. */
-  keepsRoleOn(role: string, row: object, type: RowType): boolean {
-    return this.#refusalOn(role, row, type) === undefined
+  /** For the guards. It reports no decisions. */
+  get beside(): BesideRows {
+    this.#beside ??= new BesideRows(this.#compiled, this.#context)
+    return this.#beside
   }
 
-  /**
-   * For the guards: the refusal of a permission that is allowed here, but that gives access to another tenant's row, which
-   * its own check did not take for one. It must hold without this tenant's roles, and past that tenant's bans and walls.
-   */
-  refusalAbroad({ permission, row, isOfSome }: Asking, beside: TypedRow): Decision | undefined {
-    const tenancies = this.#tenanciesOf(beside.type)
-    if (tenancies.length === 0) return undefined
-    const facts = this.#factsBeside(beside.row, tenancies)
-    for (const tenancy of tenancies) {
-      if (!isAbroad(tenancy, facts)) continue
-      this.#withoutTenantRoles ??= withoutTenantRoles(this.#compiled.actor)
-      const { type } = tenancy.rules
-      const home = this.#withoutTenantRoles
-      const actor = { ...home, bans: [...home.bans, ...bansElsewhere(home, type, facts)] }
-      const rules = actor.index.rules.forPermission(permission)
-      const wall = wallOf(actor, type)
-      const notes: Notes = { rule: wall && { kind: 'wall', name: wall.name }, doubts: undefined }
-      let result = PLAIN_RESULTS.denied
-      if (!wall && !isOfSome) result = judge(actor, undefined, rules, this.#factsOf(row), false, notes)
-      else if (!wall)
-        result = PLAIN_RESULTS[residualOf(actor, rules, this.#factsOf(undefined)) ? 'granted' : 'no_grant']
-      if (result.allowed) continue
-      this.#report(permission, undefined, undefined, result, notes)
-      return { ...result, revision: this.revision }
-    }
-    return undefined
-  }
-
-  /** For the guards: whether a row of this type could be another tenant's. */
-  hasTenants(type: RowType): boolean {
-    return this.#tenanciesOf(type).length > 0
-  }
-
-  /** For the guards: whether a row has a tenant, and it is not surely this view's. */
-  isElsewhere({ row, type }: TypedRow): boolean {
-    const tenancies = this.#tenanciesOf(type)
-    const facts = this.#factsBeside(row, tenancies)
-    return tenancies.some((tenancy) => isAbroad(tenancy, facts))
+  /** For the guards: the refusal of a permission that is allowed here, but would give access to another tenant's row. */
+  refusalAbroad({ permission, row, isOfSome = false }: Asking, beside: TypedRow): Decision | undefined {
+    const facts = () => this.#factsOf(isOfSome ? undefined : row)
+    const refused = this.beside.refusalOfPermission(permission, isOfSome, facts, beside)
+    if (refused) this.#report(permission, undefined, undefined, refused.result, refused.notes)
+    return refused && { ...refused.result, revision: this.revision }
   }
 
   /** For the guards. With no row that could pass, the reason is that of the check without a row. */
@@ -173,7 +139,9 @@ export class LocalView implements View {
     const notes: Notes = { rule: undefined, doubts: undefined }
     let result = PLAIN_RESULTS.granted
     if (!isAskable(permission)) result = invalid(NOT_A_PERMISSION)
-    else if (this.filter(permission).kind === 'none') {
+    else if (
+      residualOf(actor, actor.index.rules.forPermission(permission), this.#factsOf(undefined), BY_NAME) === false
+    ) {
       const verdict = decide(actor, actor.index.rules.forPermission(permission), this.#factsOf(undefined), notes)
       result = PLAIN_RESULTS[verdict === 'granted' ? 'no_grant' : verdict]
     }
@@ -261,41 +229,6 @@ export class LocalView implements View {
     return facts
   }
 
-  #tenanciesOf(type: RowType): readonly Tenancy[] {
-    this.#tenancies ??= new WeakMap()
-    let tenancies = this.#tenancies.get(type)
-    if (!tenancies) {
-      tenancies = tenanciesOf(this.#compiled.actor.index.rules, type)
-      this.#tenancies.set(type, tenancies)
-    }
-    return tenancies
-  }
-
-  /** What a role stands beside need not be a well-formed row: a GraphQL parent may be anything. */
-  #factsBeside(row: object, tenancies: readonly Tenancy[]): ReturnType<typeof factsOf> {
-    const facts = factsOf(this.#compiled.actor, this.#context, this.#compiled.now())
-    facts.resource = Object(row)
-    // A tenant's own record names it by its id. One that is malformed names a tenant, and not this one.
-    if (tenancies.some(({ rowTenant }) => isId(rowTenant.variable))) facts.resourceId = usableIdOf(row, '')
-    facts.readField = readField
-    return facts
-  }
-
-  #refusalOn(role: string, row: object, type: RowType) {
-    const tenancies = this.#tenanciesOf(type)
-    if (tenancies.length === 0) return undefined
-    const { actor } = this.#compiled
-    const facts = this.#factsBeside(row, tenancies)
-    for (const tenancy of tenancies) {
-      if (addsNothing(tenancy, facts) || !bearsOn(tenancy, facts)) continue
-      if (!tenancy.isGuess) facts.resourceId = usableIdOf(row)
-      const notes: Notes = { rule: undefined, doubts: undefined }
-      const result = judge(actor, role, tenancy.rules, facts, false, notes)
-      if (!result.allowed) return { result, notes, resourceId: facts.resourceId }
-    }
-    return undefined
-  }
-
   /** A permission check, or with no permission a role check. */
   #decide(permission: string | undefined, role: string | undefined, row: object | undefined): CheckResult {
     const { actor } = this.#compiled
@@ -339,13 +272,15 @@ export class LocalView implements View {
       return undefined
     if (this.#shortcuts.size >= MOST_SHORTCUTS) this.#dropShortcuts()
     const rules = actor.index.rules.forPermission(permission)
+    // It would list all the rows below, where a check looks only at the few above.
+    if (rules.typesAbove.length > 0 && this.#compiled.data.rules.below) return undefined
     const facts = this.#factsOf(undefined)
     const rest = residualOf(actor, rules, facts)
-    const shortcut = {
-      withoutRow: decide(actor, rules, facts) === 'granted',
-      readsId: typeof rest !== 'boolean' && variablesOf(rest).some(isId),
-      withRow: typeof rest === 'boolean' ? rest : compile(rest).test,
-    }
+    const withoutRow = decide(actor, rules, facts) === 'granted'
+    let shortcut = withoutRow ? ALWAYS : NEVER
+    if (typeof rest !== 'boolean')
+      shortcut = { withoutRow, readsId: variablesOf(rest).some(isId), withRow: compile(rest).test }
+    else if (rest !== withoutRow) shortcut = { withoutRow, readsId: false, withRow: rest }
     this.#shortcuts.set(permission, shortcut)
     this.#shortcutsEnd = Math.min(
       this.#shortcutsEnd,
@@ -357,15 +292,6 @@ export class LocalView implements View {
   #dropShortcuts(): void {
     this.#shortcuts.clear()
     this.#shortcutsEnd = Number.POSITIVE_INFINITY
-  }
-}
-
-/** Without its id, a row loses only the roles that were given on it. */
-function usableIdOf(row: object, ifMalformed?: string): string | undefined {
-  try {
-    return rowIdOf(row)
-  } catch {
-    return ifMalformed
   }
 }
 

@@ -2,6 +2,8 @@ import { sha256 } from '@noble/hashes/sha2'
 import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils'
 import { readsClock, type Variable, variablesOf } from '../../../engine/conditions/tree.js'
 import type { Actor } from '../../../engine/decisions/actor.js'
+import { compareRows, type Ref } from '../../../engine/policy/model.js'
+import { runOf } from '../../../engine/policy/sorted.js'
 import { expiryOf } from '../../../engine/time.js'
 import { VIEW_VERSION, type ViewData } from '../../../engine/views/data.js'
 import { reviveActor } from '../../../engine/views/revive.js'
@@ -36,9 +38,20 @@ export class CompiledView {
 
   /** How many rules it holds. */
   get size(): number {
-    const { subject, roles, types, denies } = this.data.rules
+    const { subject, roles, types, denies, below = [] } = this.data.rules
+    // Views share a subtree that has a digest, and a row in one is smaller than a rule.
+    const rows = below.reduce((sum, { ids, digest }) => sum + Math.ceil(ids.length / (digest ? 1000 : 2)), 0)
     const grants = roles.reduce((sum, { permissions }) => sum + permissions.length + 1, 0)
-    return 1 + grants + types.length + denies.length + (subject?.roles.length ?? 0)
+    return 1 + rows + grants + types.length + denies.length + (subject?.roles.length ?? 0)
+  }
+
+  /** Whether it would change with one of these groups, or with what is below one of these rows. */
+  dependsOn(groups: readonly string[], rows: readonly Ref[]): boolean {
+    const assignments = this.actor.stored?.roles ?? []
+    return (
+      groups.some((id) => this.data.groups?.includes(id)) ||
+      rows.some((resource) => runOf(assignments, { resource }, compareRows).length > 0)
+    )
   }
 
   /** The service's time, as well as it is known. */
@@ -48,7 +61,8 @@ export class CompiledView {
 
   /** A hash of the rules, and of anything else. */
   digestWith(rest: unknown): string {
-    this.#digest ??= digestOf(this.data.rules)
+    const { rules } = this.data
+    this.#digest ??= digestOf({ ...rules, below: rules.below?.map((subtree) => subtree.digest ?? subtree) })
     return digestOf([this.#digest, rest])
   }
 }

@@ -3,6 +3,7 @@ import type { Actor } from '../../../engine/decisions/actor.js'
 import { isTenantless } from '../../../engine/decisions/holding.js'
 import type { RowTenant } from '../../../engine/index/compiled.js'
 import type { PermissionRules, RuleBook } from '../../../engine/index/rules.js'
+import { shareIndexOf } from '../../../engine/index/share-index.js'
 
 /** What is known of a row's resource type. */
 export interface RowType {
@@ -66,10 +67,11 @@ export function isAbroad(tenancy: Tenancy, facts: Facts): boolean {
 
 /** An actor with only the roles that hold on the rows of every tenant. */
 export function withoutTenantRoles(actor: Actor): Actor {
-  const { holdings, stored } = actor
-  return {
-    ...actor,
-    holdings: holdings.filter(isTenantless),
-    stored: stored && { ...stored, roles: stored.roles.filter(({ tenant }) => tenant === undefined) },
-  }
+  const sharers = actor.sharers
+    .filter(({ tie }) => tie?.tenant === undefined)
+    .map(({ subject, tie }) => {
+      const roles = subject.roles.filter(({ tenant }) => tenant === undefined)
+      return { subject: { ...subject, roles }, tie, shares: shareIndexOf(roles) }
+    })
+  return { ...actor, holdings: actor.holdings.filter(isTenantless), sharers }
 }

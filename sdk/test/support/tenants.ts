@@ -15,6 +15,8 @@ export const TWO_TENANTS = {
     { id: 'stored', roles: [{ role: 'admin', tenant: 'acme' }] },
     { id: 'staff', roles: ['admin'] },
     { id: 'banned', roles: ['admin'], denies: [{ permission: '*', tenant: 'globex' }] },
+    { id: 'lent', roles: [{ role: 'admin', tenant: 'acme', resource: { type: 'audit', id: '2' } }] },
+    { id: 'given', roles: [{ role: 'admin', resource: { type: 'audit', id: '2' } }] },
     { id: 'blocked', denies: ['page:read'] },
     { id: 'visitor', roles: [{ role: 'guest', tenant: 'globex' }] },
   ],

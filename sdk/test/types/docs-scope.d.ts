@@ -9,3 +9,5 @@ declare const db: import('kysely').Kysely<{
   posts: { id: number; org_id: string; author_id: string; coauthor_ids: string[]; status: string }
 }>
 declare const drizzle: import('drizzle-orm/node-postgres').NodePgDatabase
+declare function claimsOf(request: object): { sub: string; orgId: string; groups: string[] } | undefined
+declare function findPage(id: string): Promise<{ parentId: string | null; isPrivate: boolean } | undefined>

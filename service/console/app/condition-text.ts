@@ -21,6 +21,10 @@ export function conditionText(node: Condition, indent = ''): string {
       return operandText(node.left)
     case 'isList':
       return `${nameOf(node.left)} is a list${node.onlyNulls ? ' of nulls' : ''}`
+    case 'names':
+      return `${nameOf(node.left)} names one of ${listText(node.ids, (id) => JSON.stringify(id))}`
+    case 'marked':
+      return `${nameOf(node.left)} is neither false nor null`
     case 'owns':
       return `${nameOf(node.right)} is or holds ${operandText(node.left)}`
     default:
@@ -32,8 +36,12 @@ function operandText(operand: Operand | List): string {
   if (operand.kind === 'variable') return nameOf(operand)
   if (operand.kind === 'literal') return JSON.stringify(operand.value)
   if (operand.kind === 'decimal') return operand.text
-  if (operand.kind === 'list')
-    return `[${operand.items.slice(0, MOST_ITEMS).map(operandText).join(', ')}${operand.items.length > MOST_ITEMS ? ', …' : ''}]`
+  if (operand.kind === 'list') return listText(operand.items, operandText)
   if (operand.from === 'epoch') return new Date(operand.ms).toISOString()
   return `${operand.from === 'now' ? 'now' : `timestamp(${nameOf(operand.from)})`}${operand.ms ? ` + ${operand.ms} ms` : ''}`
+}
+
+function listText<T>(items: readonly T[], textOf: (item: T) => string): string {
+  const more = items.length > MOST_ITEMS ? `, and ${items.length - MOST_ITEMS} more` : ''
+  return `[${items.slice(0, MOST_ITEMS).map(textOf).join(', ')}${more}]`
 }

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import { holdingsOn, resolveActor } from '../../../engine/decisions/actor.js'
+import { liveHoldings, resolveActor } from '../../../engine/decisions/actor.js'
 import { isForeignRecord } from '../../../engine/decisions/batch.js'
 import type { Check } from '../../../engine/decisions/request.js'
 import type { PolicyIndex } from '../../../engine/index/policy-index.js'
@@ -105,9 +105,9 @@ function actionsOf(index: PolicyIndex, { subject, tenant, resource }: Check): st
   const type = resource?.type as string
   const declared = index.rules.types.get(type)?.actions
   if (declared) return [...declared].sort()
-  const holdings = holdingsOn(resolveActor(index, subject, tenant), type, resource?.id)
-  const grants = holdings
-    .flatMap(({ role }) => [...index.roles.lineageOf(role).keys()])
+  const roles = new Set(liveHoldings(resolveActor(index, subject, tenant), Date.now()).map(({ role }) => role))
+  const grants = [...roles]
+    .flatMap((role) => [...index.roles.lineageOf(role).keys()])
     .flatMap(({ definition }) => definition.permissions)
   const actions = grants.flatMap((grant) => {
     const [named, ...action] = expandGrant(grant).permission.split(':')

@@ -1,36 +1,23 @@
 import * as z from 'zod'
 import * as field from '../../../engine/policy/fields.js'
 import { closed } from '../../../engine/policy/reading.js'
-import { rowSchema, subjectTypeSchema } from '../../../engine/policy/schema.js'
+import { subjectTypeSchema } from '../../../engine/policy/schema.js'
 import { written } from '../../../engine/policy/shapes.js'
 import { keepLonger } from '../../../engine/writes/operation.js'
+import { rowText } from '../query.js'
 import type { Route } from '../route.js'
 import { entryWrite } from '../writes.js'
 
-const tag = 'Assignments and personal denies'
+const tag = 'Assignments, personal denies and memberships'
 const scope = { type: subjectTypeSchema, tenant: field.id.optional().describe('Only in this tenant.') }
 const expiry = { body: closed({ expiresAt: written.assignment.expiresAt, keepLonger }), optionalBody: true }
-
-/** `post:42`. A type holds no colon, so all after the first is the id. */
-const resource = z
-  .string()
-  .regex(/^[^:]+:./s, 'must be a type and an id, such as post:42')
-  .transform(
-    (text): z.input<typeof rowSchema> => ({
-      type: text.slice(0, text.indexOf(':')),
-      id: text.slice(text.indexOf(':') + 1),
-    }),
-  )
-  .pipe(rowSchema)
-  .optional()
-  .describe('Only on this row, such as `post:42`.')
 
 const assignment = {
   url: '/v1/subjects/:id/roles/:role',
   tag,
   tenantIn: 'query',
   params: z.object({ id: field.id, role: field.id }),
-  query: { ...scope, resource },
+  query: { ...scope, resource: rowText.optional().describe('Only on this row, such as `post:42`.') },
 } as const
 
 const personalDeny = {
@@ -40,6 +27,15 @@ const personalDeny = {
   tenantIn: 'query',
   params: z.object({ id: field.id, permission: field.pattern }),
   query: scope,
+} as const
+
+const membership = {
+  url: '/v1/subjects/:id/groups/:group',
+  tag,
+  tenantIn: 'query',
+  params: z.object({ id: field.id, group: field.id }),
+  query: scope,
+  example: { params: { id: 'ivan', group: 'newsroom' }, query: { tenant: 'acme' } },
 } as const
 
 export const holdingRoutes: Route[] = [
@@ -104,5 +100,28 @@ export const holdingRoutes: Route[] = [
     summary: "Remove a subject's deny",
     example: { params: { id: 'ivan', permission: 'post:delete' } },
     operation: ({ id, permission }, { type, tenant }) => ({ op: 'restore', subject: { type, id }, permission, tenant }),
+  }),
+  entryWrite({
+    ...membership,
+    ...expiry,
+    method: 'PUT',
+    name: 'joinGroup',
+    summary: 'Add a subject to a group',
+    description: 'Creates the subject and the group if need be. With `type=group`, it puts one group in another.',
+    operation: ({ id, group }, { type, tenant }, lasting) => ({
+      op: 'join',
+      subject: { type, id },
+      group,
+      tenant,
+      ...lasting,
+    }),
+  }),
+  entryWrite({
+    ...membership,
+    method: 'DELETE',
+    name: 'leaveGroup',
+    summary: 'Take a subject out of a group',
+    description: 'Removes the membership with exactly this tenant. If there is none, `changed` is false.',
+    operation: ({ id, group }, { type, tenant }) => ({ op: 'leave', subject: { type, id }, group, tenant }),
   }),
 ]

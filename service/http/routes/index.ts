@@ -9,6 +9,7 @@ import { policyRoutes } from './policy.js'
 import { recordRoutes } from './records.js'
 import { resourceRoutes } from './resources.js'
 import { roleRoutes } from './roles.js'
+import { shareRoutes } from './shares.js'
 import { subjectRoutes } from './subjects.js'
 import { viewRoutes } from './view.js'
 import { watchRoutes } from './watch.js'
@@ -23,6 +24,7 @@ export const routes: readonly Route[] = [
   ...denyRoutes,
   ...subjectRoutes,
   ...holdingRoutes,
+  ...shareRoutes,
   ...recordRoutes,
   ...auditRoutes,
   ...authzenRoutes,

@@ -10,7 +10,6 @@ import { impactOf } from '../../../engine/review/impact.js'
 import { countRemovals } from '../../../engine/review/removals.js'
 import { type Operation, operationSchema, readOperations } from '../../../engine/writes/operation.js'
 import { planDocument } from '../../../engine/writes/plan-document.js'
-import { planOperations } from '../../../engine/writes/plan-operations.js'
 import { type Caller, requireScope, requireTenant } from '../../auth/caller.js'
 import { paced } from '../../pacing.js'
 import { readAsDocument } from '../../store/whole-policy.js'
@@ -18,7 +17,7 @@ import { readTagged } from '../pages.js'
 import { flag } from '../query.js'
 import { changeShape, impactResponse } from '../responses.js'
 import { JSON_TYPE, type Route, route } from '../route.js'
-import { commit, ENTRY_BYTES, writeHeaders, writeQuery, writtenSchema } from '../writes.js'
+import { commit, ENTRY_BYTES, planOf, writeHeaders, writeQuery, writtenSchema } from '../writes.js'
 
 const MOST_CHANGES_SHOWN = 1000
 const dryRun = flag.describe('Only report what would change.')
@@ -127,7 +126,7 @@ export const policyRoutes: Route[] = [
       const operations = await paced(readOperations(changes, ['changes']))
       for (const operation of operations) authorize(call.caller, operation)
       return report(call, {
-        plan: (index) => planOperations(index, operations, ['changes']),
+        plan: planOf(operations, ['changes']),
         isMany: operations.length > 1,
         dryRun: call.query.dryRun,
       })

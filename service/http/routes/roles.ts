@@ -65,7 +65,7 @@ export const roleRoutes: Route[] = [
     url: '/v1/tenants',
     name: 'listTenants',
     tag,
-    summary: 'List the tenants that roles, assignments and denies name',
+    summary: 'List the tenants that roles, assignments, denies and memberships name',
     access: ['admin:read'],
     query: closed(pageQuery),
     response: pageOf(z.object({ id: z.string() })),

@@ -1,7 +1,7 @@
 import * as z from 'zod'
 import { resolveActor } from '../../../engine/decisions/actor.js'
 import { type EffectiveGrant, effectivePermissions } from '../../../engine/decisions/effective.js'
-import { givesRole } from '../../../engine/decisions/holding.js'
+import { isSought } from '../../../engine/decisions/holders.js'
 import * as field from '../../../engine/policy/fields.js'
 import { closed } from '../../../engine/policy/reading.js'
 import { subjectSchema, subjectTypeSchema } from '../../../engine/policy/schema.js'
@@ -37,6 +37,7 @@ const effectiveResponse = pageOf(
     ...canonical.grant,
     role: z.string(),
     assignment: z.object(canonical.assignment),
+    groups: names.optional(),
     chain: names,
     denied: z.boolean(),
   }),
@@ -56,31 +57,33 @@ export const subjectRoutes: Route[] = [
     url: '/v1/subjects',
     name: 'listSubjects',
     tag,
-    summary: 'List subjects, or those who hold a role',
+    summary: 'List subjects, those who hold a role, or the members of a group',
     access: ['admin:read'],
     tenantIn: 'query',
     query: closed({
       type: field.subjectType.optional(),
       prefix: field.id.optional().describe('Only ids that start with this.'),
-      role: field.id.optional().describe('Only those who hold this role now, directly or by inheritance.'),
-      direct: flag.describe('With `role`: leave out those who only inherit it.'),
-      tenant: tenant.describe('With `role`: hold it in this tenant. Alone: have an assignment or a deny there.'),
+      role: field.id
+        .optional()
+        .describe('Only those who hold this role now, directly, by inheritance or through a group.'),
+      group: field.id.optional().describe('Only those who are in this group now, directly or through another.'),
+      direct: flag.describe('Leave out those who only inherit the role, or go through another group.'),
+      tenant: tenant.describe('With `role` or `group`: in this tenant. Alone: have an entry there.'),
       ...pageQuery,
     }),
     example: { query: { role: 'author', tenant: 'acme' } },
     response: pageOf(subjectResponse),
     handle(call) {
       const filter = { ...call.query, confined: isConfined(call.caller) }
-      const { role } = filter
       const { replica, membership } = call.instance
       return listPage(call, textKey, ['type', 'id'], async (db, page) => {
-        if (role === undefined) return readSubjects(db, page, filter)
+        if ((filter.role ?? filter.group) === undefined) return readSubjects(db, page, filter)
         await membership.catchUp()
         return pageWhere(
           page,
           (candidates) => readSubjects(db, candidates, filter),
           ({ type, id }) => [type, id],
-          ({ roles }) => givesRole(replica.index.roles, roles, { ...filter, role }, Date.now()),
+          (subject) => isSought(replica.index, subject, filter, Date.now()),
         )
       })
     },
@@ -92,7 +95,7 @@ export const subjectRoutes: Route[] = [
     summary: 'Read a subject',
     access: ['admin:read'],
     tenantIn: 'query',
-    query: closed({ type, tenant: tenant.describe('Show only the assignments and denies that name this tenant.') }),
+    query: closed({ type, tenant: tenant.describe('Show only the entries that name this tenant.') }),
     example: { params: { id: 'alice' } },
     response: subjectResponse,
     handle(call) {
@@ -104,7 +107,7 @@ export const subjectRoutes: Route[] = [
     ...entry,
     method: 'PUT',
     name: 'putSubject',
-    summary: 'Create or replace a subject, with all its roles and denies',
+    summary: 'Create or replace a subject, with all its roles, denies and memberships',
     query: { type },
     body: subjectSchema.extend({ id: field.id.optional(), type: field.subjectType.optional() }),
     example: {
@@ -117,10 +120,10 @@ export const subjectRoutes: Route[] = [
     ...entry,
     method: 'DELETE',
     name: 'deleteSubject',
-    summary: 'Delete a subject, with all its roles and denies',
-    query: { type },
+    summary: 'Delete a subject, with all its roles, denies and memberships',
+    query: { type, force: flag.describe('For a group: also take its members out of it.') },
     example: { params: { id: 'erin' } },
-    operation: ({ id }, { type }) => ({ op: 'deleteSubject', type, id }),
+    operation: ({ id }, { type, force }) => ({ op: 'deleteSubject', type, id, force }),
   }),
   route({
     ...entry,

@@ -1,34 +1,20 @@
-import { createHash } from 'node:crypto'
-import type { IncomingHttpHeaders } from 'node:http'
 import * as z from 'zod'
 import { resolveActor } from '../../../engine/decisions/actor.js'
 import { filterRequestSchema, viewRequestSchema } from '../../../engine/decisions/request.js'
 import { filterOf } from '../../../engine/filters/filter.js'
 import { limits } from '../../../engine/limits.js'
 import { read } from '../../../engine/policy/reading.js'
-import { viewRulesOf } from '../../../engine/views/build.js'
+import { groupsBehind, viewRulesOf } from '../../../engine/views/build.js'
 import { VIEW_VERSION_HEADER, versionOf } from '../../../engine/views/data.js'
 import { decisionReportSchema } from '../../../engine/views/local-decision.js'
 import { isConfined, requireTenant, requireWithinTenant } from '../../auth/caller.js'
-import { ApiError } from '../../errors.js'
 import { answerFromMemory } from '../from-memory.js'
 import { type Route, route } from '../route.js'
+import { requireReader, viewText } from '../view-text.js'
 
 const shared = { method: 'POST', tag: 'Decisions', access: ['check'], tenantIn: 'body' } as const
 const bytes = limits.checkRequestBytes
 const alice = { subject: { id: 'alice' }, tenant: 'acme' }
-
-/**
- * Every reader refuses a version that it does not know; this only lets it say why. The first SDK names no version, and
- * is known by its `Prefer` header.
- */
-function requireReader(version: number, headers: IncomingHttpHeaders): void {
-  const newest = headers[VIEW_VERSION_HEADER] ?? (headers.prefer === 'wait=0' ? 1 : version)
-  if (version > Number(newest)) {
-    const cure = `upgrade @gatepost/sdk, or send "Gatepost-View-Version: ${version}" if your client reads it`
-    throw new ApiError('upgrade_required', `This policy needs a view of version ${version}: ${cure}.`)
-  }
-}
 
 export const viewRoutes: Route[] = [
   route({
@@ -50,6 +36,7 @@ export const viewRoutes: Route[] = [
       issuedAt: z.number(),
       decisionLog: z.enum(['off', 'denied', 'all']),
       context: z.record(z.string(), z.unknown()).optional(),
+      groups: z.array(z.string()).optional(),
       rules: z.record(z.string(), z.unknown()),
     }),
     handle(call) {
@@ -58,18 +45,25 @@ export const viewRoutes: Route[] = [
       requireWithinTenant(call.caller, subject, tenant)
       return answerFromMemory(call, atLeast, (now) => {
         const { index, position } = instance.replica
-        const rules = viewRulesOf(resolveActor(index, subject, tenant, { isConfined: isConfined(call.caller) }), now)
+        const actor = resolveActor(index, subject, tenant, { isConfined: isConfined(call.caller) })
+        const rules = viewRulesOf(actor, now)
         const version = versionOf(rules)
         requireReader(version, request.headers)
-        const content = JSON.stringify({ context, rules })
-        const tag = `"${createHash('sha256').update(content).digest('base64url')}"`
+        const { tag, content } = viewText(context, rules, request.headers)
         reply.header('etag', tag).header('cache-control', 'private, no-cache')
         if (request.headers['if-none-match']?.includes(tag)) {
           reply.code(304)
           return ''
         }
-        const head = { version, revision: position.revision, issuedAt: now, decisionLog: instance.decisionLog.mode }
-        return `${JSON.stringify(head).slice(0, -1)},${content.slice(1)}`
+        const groups = request.headers[VIEW_VERSION_HEADER] ? groupsBehind(actor) : undefined
+        const head = {
+          version,
+          revision: position.revision,
+          issuedAt: now,
+          decisionLog: instance.decisionLog.mode,
+          groups,
+        }
+        return `${JSON.stringify(head).slice(0, -1)},${content().slice(1)}`
       })
     },
   }),

@@ -1,6 +1,7 @@
 import * as z from 'zod'
 import * as field from '../../../engine/policy/fields.js'
 import { closed, read } from '../../../engine/policy/reading.js'
+import { VIEW_VERSION_HEADER } from '../../../engine/views/data.js'
 import { isConfined } from '../../auth/caller.js'
 import { ApiError } from '../../errors.js'
 import { assertCurrent, reach } from '../../sync/freshness.js'
@@ -25,7 +26,13 @@ export const watchRoutes: Route[] = [
       since: revision.describe('Start after this revision. `Last-Event-ID` takes precedence.'),
       tenant: field.id.optional().describe('Name only what was touched in this tenant.'),
     }),
-    headers: z.object({ 'Last-Event-ID': z.string().optional() }),
+    headers: z.object({
+      'Last-Event-ID': z.string().optional(),
+      'Gatepost-View-Version': z
+        .string()
+        .optional()
+        .describe('From 2, events name groups and rows, and not all whom those may reach.'),
+    }),
     response: z.string(),
     produces: 'text/event-stream',
     async handle({ instance, request, reply, query, caller }) {
@@ -42,6 +49,7 @@ export const watchRoutes: Route[] = [
         since,
         tenant: query.tenant,
         isConfined: isConfined(caller),
+        knowsRelations: Number(request.headers[VIEW_VERSION_HEADER]) >= 2,
         until: caller.expiresAt,
       })
       return reply

@@ -4,6 +4,7 @@ import { startPostgres } from '../support/postgres.js'
 import { MAIN, spawnService } from '../support/process.js'
 import { startProxy } from '../support/proxy.js'
 import { type Ending, type History, type Life, violationsOf } from './history.js'
+import { POLICY, questionOf, wayOf } from './ways.js'
 
 export const FAULTS = ['kill', 'freeze', 'hang', 'refuse', 'crash Postgres'] as const
 type Fault = (typeof FAULTS)[number]
@@ -40,7 +41,7 @@ export async function runFaults({ seed, rounds, faults = FAULTS, main = MAIN }: 
   const stop = new AbortController()
   try {
     const nodes = await Promise.all(links.map(({ url }) => start(url)))
-    await nodes[0]?.put('/v1/roles/reader?wait=all', { permissions: ['doc:read'] })
+    await nodes[0]?.put('/v1/policy?wait=all', POLICY)
     const history: History = { lives: [], observations: [], revisions: [] }
     const traffic = [
       ...times(4, (n) => write(nodes, history, randomOf(seed + 1 + n), stop.signal)),
@@ -85,11 +86,11 @@ export async function runFaults({ seed, rounds, faults = FAULTS, main = MAIN }: 
 /** Grants to new subjects, and revokes those that have held their grant the longest. */
 async function write(nodes: Service[], history: History, random: Random, stop: AbortSignal): Promise<void> {
   const holders: Life[] = []
-  async function send(method: string, { id }: Life, query: string) {
-    const path = `/v1/subjects/${id}/roles/reader${query}`
+  async function send(step: 'grant' | 'revoke', life: Life, query: string) {
+    const changes = wayOf(life)[step](life.id)
     const answer = await random
       .pick(nodes)
-      .send(method, path, undefined, {}, AbortSignal.timeout(REQUEST_MS))
+      .send('POST', `/v1/changes${query}`, { changes }, {}, AbortSignal.timeout(REQUEST_MS))
       .catch(() => undefined)
     if (answer?.body.changed) history.revisions.push(answer.body.revision)
     return answer && answer.status < 300 ? answer : undefined
@@ -97,14 +98,14 @@ async function write(nodes: Service[], history: History, random: Random, stop: A
   while (!stop.aborted) {
     const life: Life = { id: `u${history.lives.length}` }
     history.lives.push(life)
-    life.grantedBy = (await send('PUT', life, ''))?.body.revision
+    life.grantedBy = (await send('grant', life, ''))?.body.revision
     // A grant with no answer may land at any later time, so nothing is claimed of its subject.
     if (life.grantedBy !== undefined && random.chance(0.9)) holders.push(life)
     const oldest = holders.length > 5 ? holders.shift() : undefined
     if (oldest) {
       const waits = random.chance(0.6)
       oldest.isRevokeSent = true
-      const answer = await send('DELETE', oldest, waits ? `?wait=all${random.chance(0.2) ? '&timeoutMs=50' : ''}` : '')
+      const answer = await send('revoke', oldest, waits ? `?wait=all${random.chance(0.2) ? '&timeoutMs=50' : ''}` : '')
       oldest.revokedBy = answer?.body.revision
       if (waits && answer?.status === 200) oldest.revokedEverywhereAt = performance.now()
     }
@@ -132,10 +133,6 @@ async function check(
     const answers = lives.map((life, place) => ({ life, allowed: answer.body.results[place].allowed }))
     history.observations.push({ node, sentAt, atLeast, revision: answer.body.revision, answers })
   }
-}
-
-function questionOf({ id }: Life): object {
-  return { subject: { id }, permission: 'doc:read' }
 }
 
 async function readEnding(node: Service, lives: readonly Life[], atLeast: number): Promise<Ending> {

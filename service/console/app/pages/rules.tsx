@@ -76,13 +76,30 @@ export function Denies(): JSX.Element {
   )
 }
 
+function parentLines({ parents = {} }: ResourceType): string[] {
+  return Object.entries(parents).map(([property, type]) => `${property}: ${type}`)
+}
+
+function parentsIn(text: string | undefined): ResourceType['parents'] {
+  const entries = linesOf(text)?.map((line) => {
+    const [, property, type] = /^(.+):\s*([^:\s]+)\s*$/.exec(line) ?? []
+    if (!property || !type)
+      throw new Error(`Cannot read “${line}”. Write a property, a colon, and the type that it names.`)
+    return [property.trim(), type]
+  })
+  return entries && Object.fromEntries(entries)
+}
+
 export function Types(): JSX.Element {
   const { gate, may } = useSession()
   const [entry, setEntry] = useState<ResourceType & { type?: string }>()
   const types = usePages((cursor) => gate.admin.resources.list({ cursor }), [])
   return (
     <>
-      <Header title="Resource types" about="Their actions, and the properties that name a row's owner and tenant.">
+      <Header
+        title="Resource types"
+        about="Their actions, and the properties that name a row's owner, tenant and parents."
+      >
         {may('admin:write') && (
           <Button kind="primary" onClick={() => setEntry({})}>
             New type
@@ -94,7 +111,7 @@ export function Types(): JSX.Element {
         empty="No types are declared. Declaring one catches misspelt actions, and allows ownership rules."
       >
         {(items) => (
-          <Table heads={['Type', 'Actions', 'Owner', 'Tenant']}>
+          <Table heads={['Type', 'Actions', 'Owner', 'Tenant', 'Parents']}>
             {items.map((item) => (
               <tr key={item.type}>
                 <td>
@@ -111,6 +128,9 @@ export function Types(): JSX.Element {
                 <td>
                   <Chips items={linesOf(item.tenant)} /> {item.isolated && <span class="badge">isolated</span>}
                 </td>
+                <td>
+                  <Chips items={parentLines(item)} />
+                </td>
               </tr>
             ))}
           </Table>
@@ -123,7 +143,18 @@ export function Types(): JSX.Element {
           entry={entry.type ? { ...entry, type: undefined } : null}
           onClose={() => setEntry(undefined)}
           removal={entry.type ? { op: 'deleteResource', type: entry.type } : undefined}
-          toOperation={({ type = '', description, actions, owner, ownerIs, ownerType, tenant, isolated }) => ({
+          toOperation={({
+            type = '',
+            description,
+            actions,
+            owner,
+            ownerIs,
+            ownerType,
+            tenant,
+            isolated,
+            parents,
+            privacy,
+          }) => ({
             op: 'putResource',
             type: entry.type ?? type,
             // A type that allows no action stays so.
@@ -135,6 +166,8 @@ export function Types(): JSX.Element {
               ownerType,
               tenant,
               isolated: isolated !== undefined,
+              parents: parentsIn(parents),
+              private: privacy,
             },
           })}
         >
@@ -156,6 +189,14 @@ export function Types(): JSX.Element {
             name="isolated"
             checked={entry.isolated === true}
           />
+          <Field
+            label="Parents, one on each line"
+            name="parents"
+            lines={2}
+            hint="folderId: folder"
+            value={parentLines(entry).join('\n')}
+          />
+          <Field label="Private property" name="privacy" value={entry.private} />
         </Editor>
       )}
     </>

@@ -1,8 +1,7 @@
 import type { JSX } from 'preact'
 import { useState } from 'preact/hooks'
-import { appliesIn } from '../../../../engine/decisions/holding.js'
 import { overlapOf } from '../../../../engine/permission.js'
-import type { Assignment, PersonalDeny, Ref } from '../../../../engine/policy/model.js'
+import type { Assignment, Membership, PersonalDeny, Ref, SubjectPart } from '../../../../engine/policy/model.js'
 import { expiryOf } from '../../../../engine/time.js'
 import type { Operation } from '../../../../sdk/src/edge.js'
 import { limitsText } from '../../../phrases/explanation.js'
@@ -11,7 +10,7 @@ import { Review } from '../review.js'
 import { useLoad, usePages, useSession, useTyped } from '../session.js'
 
 const MOST_SHOWN = 200
-const hasExpired = (entry: Assignment | PersonalDeny) => expiryOf(entry) <= Date.now()
+const hasExpired = (entry: SubjectPart) => expiryOf(entry) <= Date.now()
 
 export function SubjectPage({ subject }: { subject: Ref }): JSX.Element {
   const { gate, may, tenant: confinedTo } = useSession()
@@ -20,7 +19,7 @@ export function SubjectPage({ subject }: { subject: Ref }): JSX.Element {
     () =>
       gate.admin.subjects
         .get(subject, { tenant: confinedTo })
-        .catch((error) => (error.code === 'not_found' ? { roles: [], denies: [] } : Promise.reject(error))),
+        .catch((error) => (error.code === 'not_found' ? { roles: [], denies: [], groups: [] } : Promise.reject(error))),
     [subject],
   )
   return (
@@ -29,7 +28,7 @@ export function SubjectPage({ subject }: { subject: Ref }): JSX.Element {
         <Button onClick={() => location.assign('#subjects')}>All subjects</Button>
       </Header>
       <Show of={stored}>
-        {({ roles, denies }) => (
+        {({ roles, denies, groups = [] }) => (
           <div class="columns">
             <Entries<Assignment>
               words={{ title: 'Roles', field: 'Role', add: 'Assign', remove: 'Revoke' }}
@@ -46,14 +45,22 @@ export function SubjectPage({ subject }: { subject: Ref }): JSX.Element {
               onAdd={(permission, limits) => setOperation({ op: 'deny', subject, permission, ...limits })}
               onRemove={({ expiresAt: _, ...entry }) => setOperation({ op: 'restore', subject, ...entry })}
             />
+            <Entries<Membership>
+              words={{ title: 'Groups', field: 'Group', add: 'Join', remove: 'Leave' }}
+              entries={groups}
+              mayWrite={may('admin:write')}
+              onAdd={(group, limits) => setOperation({ op: 'join', subject, group, ...limits })}
+              onRemove={({ id, tenant }) => setOperation({ op: 'leave', subject, group: id, tenant })}
+            />
           </div>
         )}
       </Show>
       {stored.value && (
         <Effective
           subject={subject}
-          denies={stored.value.denies}
-          first={confinedTo ?? stored.value.roles.find(({ tenant }) => tenant)?.tenant}
+          first={
+            confinedTo ?? [...stored.value.roles, ...(stored.value.groups ?? [])].find(({ tenant }) => tenant)?.tenant
+          }
         />
       )}
       {operation && <Review operation={operation} onClose={() => setOperation(undefined)} />}
@@ -70,8 +77,8 @@ interface EntriesProps<Entry> {
   onRemove(entry: Entry): void
 }
 
-/** A subject's assignments or its personal denies, and a form for one more. */
-function Entries<Entry extends Assignment | PersonalDeny>(props: EntriesProps<Entry>): JSX.Element {
+/** A subject's assignments, its personal denies or its memberships, and a form for one more. */
+function Entries<Entry extends SubjectPart>(props: EntriesProps<Entry>): JSX.Element {
   const { words, isDenying, entries, mayWrite, onAdd, onRemove } = props
   const { tenant: confinedTo } = useSession()
   return (
@@ -81,7 +88,7 @@ function Entries<Entry extends Assignment | PersonalDeny>(props: EntriesProps<En
       {entries.slice(0, MOST_SHOWN).map((entry) => (
         <div class="row between" key={JSON.stringify(entry)}>
           <span>
-            <code>{'role' in entry ? entry.role : entry.permission}</code>
+            <code>{'role' in entry ? entry.role : 'id' in entry ? entry.id : entry.permission}</code>
             {limitsText(entry)} {hasExpired(entry) && <span class="badge change">expired</span>}
           </span>
           {mayWrite && (
@@ -117,11 +124,12 @@ function Entries<Entry extends Assignment | PersonalDeny>(props: EntriesProps<En
   )
 }
 
-function Effective(props: { subject: Ref; denies: readonly PersonalDeny[]; first: string | undefined }): JSX.Element {
+function Effective(props: { subject: Ref; first: string | undefined }): JSX.Element {
   const { gate } = useSession()
   const [typed, setTyped, tenant] = useTyped(props.first)
   const grants = usePages((cursor) => gate.admin.subjects.permissions(props.subject, { tenant, cursor }), [tenant])
-  const denies = props.denies.filter((deny) => !hasExpired(deny) && appliesIn(deny, tenant))
+  const page = useLoad(() => gate.admin.subjects.permissions(props.subject, { tenant, limit: 1 }).firstPage(), [tenant])
+  const denies = page.value?.denies.filter(({ kind }) => kind === 'subjectDeny') ?? []
   const exceptionsTo = (pattern: string) => denies.flatMap(({ permission }) => overlapOf(permission, pattern) ?? [])
   return (
     <>
@@ -147,7 +155,7 @@ function Effective(props: { subject: Ref; denies: readonly PersonalDeny[]; first
                   />
                 </td>
                 <td>
-                  {grant.chain.join(' → ')}
+                  {[...(grant.groups ?? []).map((id) => `group ${id}`), ...grant.chain].join(' → ')}
                   <span class="muted">{limitsText(grant.assignment)}</span>
                 </td>
               </tr>

@@ -15,22 +15,27 @@ function Search(): JSX.Element {
   const { gate, tenant } = useSession()
   const [prefix, setPrefix, askedPrefix] = useTyped()
   const [role, setRole, askedRole] = useTyped()
-  const filter = { prefix: askedPrefix, role: askedRole, tenant, limit: 25 }
-  const subjects = usePages((cursor) => gate.admin.subjects.list({ ...filter, cursor }), [askedPrefix, askedRole])
+  const [group, setGroup, askedGroup] = useTyped()
+  const filter = { prefix: askedPrefix, role: askedRole, group: askedGroup, tenant, limit: 25 }
+  const subjects = usePages(
+    (cursor) => gate.admin.subjects.list({ ...filter, cursor }),
+    [askedPrefix, askedRole, askedGroup],
+  )
   const id = prefix.trim()
   return (
     <>
-      <Header title="Subjects" about="The users and services that have roles, denies or properties.">
+      <Header title="Subjects" about="The users, services and groups that have roles, denies or properties.">
         {id && <Button onClick={() => open({ type: 'user', id })}>Open “{id}”</Button>}
       </Header>
       <div class="row filters">
         <Field label="Id starts with" type="search" value={prefix} onChange={setPrefix} />
         <Field label="Holds the role" type="search" value={role} onChange={setRole} />
+        <Field label="Is in the group" type="search" value={group} onChange={setGroup} />
       </div>
       <Show of={subjects} empty="No stored subject matches. Type an id and open it to give it a role.">
         {(items) => (
-          <Table heads={['Subject', 'Type', 'Roles', 'Denies']}>
-            {items.map(({ type, id, roles, denies }) => (
+          <Table heads={['Subject', 'Type', 'Roles', 'Denies', 'Groups']}>
+            {items.map(({ type, id, roles, denies, groups }) => (
               <tr key={`${type} ${id}`}>
                 <td>
                   <Button kind="link" onClick={() => open({ type, id })}>
@@ -43,6 +48,9 @@ function Search(): JSX.Element {
                 </td>
                 <td>
                   <Chips items={denies.map((entry) => entry.permission + limitsText(entry))} />
+                </td>
+                <td>
+                  <Chips items={groups?.map((entry) => entry.id + limitsText(entry))} />
                 </td>
               </tr>
             ))}

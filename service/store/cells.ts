@@ -1,0 +1,31 @@
+import { type RawBuilder, sql } from 'kysely'
+import type { Assignment, Membership, PersonalDeny } from '../../engine/policy/model.js'
+import { formatTime } from '../../engine/time.js'
+
+// How the parts of a subject are read from a table that a query calls `entry`.
+
+/** Postgres spells a time by the session's zone, so an expiry travels as a number. */
+const EXPIRY = sql`(extract(epoch from entry.expires_at) * 1000)::bigint::text`
+
+// An entry travels as an array of texts, which Postgres makes in half the time that a JSON object takes.
+export type Cells = [name: string, tenant: Cell, expiry: Cell, resourceType?: Cell, resourceId?: Cell]
+type Cell = string | null
+export const DENY_CELLS: RawBuilder<unknown> = sql`array[entry.permission, entry.tenant, ${EXPIRY}]`
+export const MEMBERSHIP_CELLS: RawBuilder<unknown> = sql`array[entry.group_id, entry.tenant, ${EXPIRY}]`
+/** For a statement that may run outside a snapshot, or reads few assignments. */
+export const ROLE_NAME: RawBuilder<unknown> = sql`(select name from gatepost_roles where key = entry.role_key)`
+export const assignmentCells = (role: RawBuilder<unknown>): RawBuilder<unknown> =>
+  sql`array[${role}, entry.tenant, ${EXPIRY}, entry.resource_type, entry.resource_id]`
+
+/** Where and until when an entry holds. Only an assignment has cells for a resource. */
+function limitsOf([, tenant, expiry, type, id]: Cells): Omit<Assignment, 'role'> {
+  return {
+    ...(tenant !== null && { tenant }),
+    ...(typeof id === 'string' && { resource: { type: type as string, id } }),
+    ...(expiry !== null && { expiresAt: formatTime(Number(expiry)) }),
+  }
+}
+
+export const toAssignment = (role: string, cells: Cells): Assignment => ({ role, ...limitsOf(cells) })
+export const toDeny = (cells: Cells): PersonalDeny => ({ permission: cells[0], ...limitsOf(cells) })
+export const toMembership = (cells: Cells): Membership => ({ id: cells[0], ...limitsOf(cells) })

@@ -1,0 +1,106 @@
+import type { Regrown } from '../../engine/index/policy-index.js'
+import { isEmpty } from '../../engine/json.js'
+import { type Change, tenantOf } from '../../engine/policy/change.js'
+import { GROUP, type Ref } from '../../engine/policy/model.js'
+import { keyOf } from '../../engine/text.js'
+
+/** Whose decisions a revision may have changed. It may name too many, and never too few. */
+export interface Touched {
+  /** Everyone's. */
+  readonly all: boolean
+  /** Those of everyone in these tenants. */
+  readonly tenants: readonly string[]
+  /** Those of these subjects, in the given tenant or in all. */
+  readonly subjects: readonly (Ref & { readonly tenant?: string })[]
+  /** Those about some stored record. */
+  readonly records: boolean
+  /** Those of the members of these groups. */
+  readonly groups?: readonly string[]
+  /** Those of whoever has an assignment on one of these rows. */
+  readonly rows?: readonly Ref[]
+}
+
+/** What a revision changed, before it is put in terms that one watcher can use and may learn. */
+export interface Footprint {
+  readonly all: boolean
+  readonly tenants: readonly string[]
+  readonly subjects: readonly SubjectMark[]
+  readonly records: boolean
+  readonly rows: readonly Ref[]
+}
+
+interface SubjectMark extends Ref {
+  readonly tenant: string | undefined
+  /** It can bring a personal deny, which follows its tenant's rows into a check in any tenant. */
+  readonly follows: boolean
+  /** The subject is a group, and passes this on. */
+  readonly reachesMembers: boolean
+}
+
+export interface Watcher {
+  readonly tenant: string | undefined
+  readonly isConfined: boolean
+  /** It knows which groups and rows each of its views depends on. Any other is told that more was touched. */
+  readonly knowsRelations: boolean
+}
+
+/** Past this many it is cheaper, for everyone, to say that all was touched. */
+const MOST_LISTED = 200
+const EVERYTHING: Footprint = { all: true, tenants: [], subjects: [], records: true, rows: [] }
+
+export function footprintOf(changes: readonly Change[], rows: Regrown): Footprint {
+  if (changes.length > MOST_LISTED || !rows || rows.length > MOST_LISTED) return EVERYTHING
+  const tenants = new Set<string>()
+  const subjects: SubjectMark[] = []
+  for (const change of changes) {
+    const { kind } = change
+    const tenant = tenantOf(change)
+    if ('subject' in change) {
+      // A subject that comes or goes with no properties changes no decision by that alone.
+      if (change.kind === 'subject' && [change.before, change.after].every((side) => isEmpty(side?.properties ?? {})))
+        continue
+      const { type, id } = change.subject
+      const follows = kind === 'subjectDeny' || kind === 'membership'
+      subjects.push({ type, id, tenant, follows, reachesMembers: type === GROUP && kind !== 'subject' })
+    } else if (tenant !== undefined) tenants.add(tenant)
+    else if (kind !== 'record') return EVERYTHING
+  }
+  const records = changes.some(({ kind }) => kind === 'record')
+  return { all: false, tenants: [...tenants], subjects, records, rows: rows.map(({ type, id }) => ({ type, id })) }
+}
+
+export function touchedFor({ tenant, isConfined, knowsRelations }: Watcher, footprint: Footprint): Touched {
+  let { all } = footprint
+  const tenants = new Set(footprint.tenants.filter((one) => one === (tenant ?? one)))
+  const subjects = new Map<string, Touched['subjects'][number]>()
+  const groups = new Set<string>()
+  function touchWhole(scope: string | undefined): void {
+    if (scope === undefined) all = true
+    else tenants.add(scope)
+  }
+  for (const { type, id, follows, reachesMembers, tenant: named } of footprint.subjects) {
+    // A confined token reaches no other tenant's rows.
+    const scope = follows && !isConfined ? undefined : named
+    if (tenant !== undefined && scope !== undefined && scope !== tenant) continue
+    // One that watches a tenant learns of no subject that is not named with a tenant.
+    if (tenant !== undefined && named === undefined) touchWhole(tenant)
+    else {
+      subjects.set(keyOf(type, id, tenant ?? scope), { type, id, tenant: tenant ?? scope })
+      if (reachesMembers && knowsRelations) groups.add(id)
+      else if (reachesMembers) touchWhole(tenant ?? scope)
+    }
+  }
+  // A row above a moved one may be another tenant's.
+  const rows = knowsRelations && tenant === undefined ? footprint.rows : []
+  if (rows.length < footprint.rows.length) touchWhole(tenant)
+  return {
+    all,
+    tenants: [...tenants],
+    subjects: [...subjects.values()].filter(
+      (one) => one.tenant === undefined || !subjects.has(keyOf(one.type, one.id, undefined)),
+    ),
+    records: footprint.records,
+    ...(groups.size > 0 && { groups: [...groups] }),
+    ...(rows.length > 0 && { rows }),
+  }
+}
