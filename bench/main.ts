@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs'
 import { parseArgs } from 'node:util'
 import { decisionLog, http } from './suites/http.js'
 import { propagation } from './suites/propagation.js'
+import { relations } from './suites/relations.js'
 import { release } from './suites/release.js'
 import { scale } from './suites/scale.js'
 import { express, graphql, view } from './suites/sdk.js'
@@ -21,11 +22,12 @@ const USUAL: Record<string, Suite> = {
   graphql,
   express,
   release,
+  relations,
   propagation,
   shapes,
   scale,
 }
-const SUITES: Record<string, Suite> = { ...USUAL, soak }
+const SUITES: Record<string, Suite> = { ...USUAL, soak, relations10: (stage) => relations(stage, 10) }
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,

@@ -3,9 +3,9 @@ import express from 'express'
 import { createGuard } from '../../sdk/dist/esm/sdk/src/express.js'
 import { createClient } from '../../sdk/dist/esm/sdk/src/index.js'
 
-const [url, token] = process.argv.slice(2)
+const [url, token, permission = 'page:read'] = process.argv.slice(2)
 const guardOf = (options) =>
-  createGuard(createClient({ url, token, ...options }), { getUser: ({ body }) => body.user }).permission('page:read', {
+  createGuard(createClient({ url, token, ...options }), { getUser: ({ body }) => body.user }).permission(permission, {
     resource: ({ body }) => body.row,
   })
 const answer = (_request, response) => response.json({ ok: true })

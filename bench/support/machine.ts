@@ -13,6 +13,10 @@ export function pinned(side: 'server' | 'load', command: string[]): string[] {
   return canPin ? ['taskset', '-c', side === 'server' ? '0' : '1', ...command] : command
 }
 
+export function pin(side: 'server' | 'load', pid: number): void {
+  if (canPin) spawnSync('taskset', ['-cp', side === 'server' ? '0' : '1', String(pid)])
+}
+
 export function describeMachine(): string {
   const cores = `${availableParallelism()} cores of ${cpus()[0]?.model}`
   return `Node ${process.version} on ${cores}, ${canPin ? 'servers and load on one core each' : 'not pinned'}`
