@@ -71,7 +71,7 @@ test("the image's steps give a service that runs without root, on either store, 
       expect((await fetch(service.url + probe.httpGet.path)).status).toBe(200)
     }
     await service.ok('PUT', '/v1/policy', read('policies/blog.yaml'), { 'content-type': 'application/yaml' })
-    expect(await service.allows('carol', 'post:publish')).toBe(true)
+    expect(await service.allows('carol', 'post:publish', { tenant: 'acme' })).toBe(true)
     expect(await service.kill('SIGTERM')).toBe(0)
   }
 })

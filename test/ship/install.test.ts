@@ -56,6 +56,9 @@ test.each([
   const api = apiOf(url, (await sh('npx --no gatepost token', cwd)).trim())
   const policy = readFileSync(join(cwd, 'node_modules/@gatepost/service/policies/blog.yaml'))
   await api.ok('PUT', '/v1/policy', policy, { 'content-type': 'application/yaml' })
-  expect([await api.allows('carol', 'post:publish'), await api.allows('alice', 'post:publish')]).toEqual([true, false])
+  expect([
+    await api.allows('carol', 'post:publish', { tenant: 'acme' }),
+    await api.allows('alice', 'post:publish', { tenant: 'acme' }),
+  ]).toEqual([true, false])
   expect((await api.send('GET', '/docs')).text).toContain('swagger-ui')
 })
