@@ -4,7 +4,7 @@ import pg from 'pg'
 import { createClient } from '../../sdk/src/index.js'
 import { toKysely } from '../../sdk/src/kysely.js'
 import { tokenOf } from '../../service/test/support/api.js'
-import { compare, load, type Rate } from '../support/load.js'
+import { compare, load, type Rate, type Target } from '../support/load.js'
 import { residentMegabytes } from '../support/machine.js'
 import { loadTables, openQuery } from '../support/recursive-query.js'
 import { type Finding, median, percent, ratio, seconds, timed, whole } from '../support/report.js'
@@ -119,6 +119,7 @@ async function* guarded(stage: Stage, service: Service, world: World): AsyncGene
       pid: app.pid,
       bodies: bodiesFor(idOf),
     })
+    const coldMs = await timed(() => untilAllowed(targetOf(() => ROOT_USER)))
     const { root, ordinary } = await compare(
       { root: targetOf(() => ROOT_USER), ordinary: targetOf(userId) },
       stage.options,
@@ -126,8 +127,18 @@ async function* guarded(stage: Stage, service: Service, world: World): AsyncGene
     yield {
       measure: `A warm guarded request of the user who holds every folder, ${how}`,
       result: `${ratio(ordinary.perSecond / root.perSecond)} the time of an ordinary user's`,
-      detail: `${whole(root.perSecond)} and ${whole(ordinary.perSecond)} a second`,
+      detail: `${whole(root.perSecond)} and ${whole(ordinary.perSecond)} a second; the first is allowed after ${ms(coldMs)}`,
     }
+  }
+}
+
+/** The first view of very many rows can outlast the client's timeout, and the guard answers 503 until it is there. */
+async function untilAllowed({ url, bodies: [body] }: Target): Promise<void> {
+  for (let attempt = 1; ; attempt++) {
+    const response = await fetch(url, { method: 'POST', headers: { 'content-type': 'application/json' }, body })
+    await response.arrayBuffer()
+    if (response.ok) return
+    assert.ok(response.status === 503 && attempt < 20, `${url} answers ${response.status}`)
   }
 }
 
