@@ -8,7 +8,7 @@ import { type HashedRow, hashOf } from '../index/row-table.js'
 import type { PermissionRules } from '../index/rules.js'
 import { assignmentsOn, mayHold } from '../index/share-index.js'
 import type { Properties } from '../json.js'
-import { NO_PROPERTIES, type Ref } from '../policy/model.js'
+import { isSameRef, NO_PROPERTIES, type Ref } from '../policy/model.js'
 import { type Actor, factsOf, resolveActor, sharesOf } from './actor.js'
 import { appliesIn, type Holding, holdingOf, isTenantless } from './holding.js'
 
@@ -56,7 +56,7 @@ export function rowsReaching(index: PolicyIndex, row: Ref, sent: Properties = NO
   facts.resource = sent
   facts.storedResource = index.records.get(row.type, row.id)
   const above = waysUp(index, index.rules.forRoleCheck(row.type), facts).keys()
-  return [row, ...[...above].filter((node) => !isSame(node, row))]
+  return [row, ...[...above].filter((node) => !isSameRef(node, row))]
 }
 
 /** From the checked row's parent up to `top`, by the shortest way. Undefined if that is the row itself, or not above it. */
@@ -69,7 +69,7 @@ export function wayUp(
   if (!top || (top.type === rules.typeName && top.id === facts.resourceId)) return undefined
   const below = waysUp(index, rules, facts)
   const way: Ref[] = []
-  for (let step = [...below.keys()].find((node) => isSame(node, top)); step; step = below.get(step))
+  for (let step = [...below.keys()].find((node) => isSameRef(node, top)); step; step = below.get(step))
     way.push({ type: step.type, id: step.id })
   return way.length > 0 ? way.reverse() : undefined
 }
@@ -80,10 +80,6 @@ function waysUp(index: PolicyIndex, rules: PermissionRules, facts: Facts): Map<R
   const below = new Map<RowNode, RowNode | undefined>(starts.map((start) => [start, undefined]))
   for (const node of below.keys()) for (const parent of node.parents) if (!below.has(parent)) below.set(parent, node)
   return below
-}
-
-function isSame(a: Ref, b: Ref): boolean {
-  return a.id === b.id && a.type === b.type
 }
 
 interface Above {
@@ -133,7 +129,8 @@ function kindsOfShare(actor: Actor): readonly Holding[] {
     const byKind = new Map<string, Holding>()
     for (const share of sharesOf(actor)) {
       const kind = `${share.role.stamp} ${isTenantless(share)} ${share.assignment.resource?.type}`
-      if (!((byKind.get(kind)?.expiry ?? Number.NaN) >= share.expiry)) byKind.set(kind, share)
+      const longest = byKind.get(kind)
+      if (!longest || longest.expiry < share.expiry) byKind.set(kind, share)
     }
     found = [...byKind.values()]
     kinds.set(actor, found)

@@ -1,4 +1,4 @@
-import type { Assignment } from '../policy/model.js'
+import { type Assignment, isSameRef } from '../policy/model.js'
 import { type HashedRow, hashOf } from './row-table.js'
 
 // A check asks each of a subject's groups about each row above its own, and the answer is nearly always no.
@@ -54,7 +54,7 @@ export function assignmentsOn(row: HashedRow, { chains }: ShareIndex): Assignmen
   for (let share = chains[row.hash & (chains.length - 1)]; share; share = share.next) {
     if (share.hash !== row.hash) continue
     const { assignment } = share
-    if (share.row !== row && (assignment.resource?.id !== row.id || assignment.resource.type !== row.type)) continue
+    if (share.row !== row && !isSameRef(assignment.resource, row)) continue
     // The id of any other row may keep a whole request in memory.
     if (share.row !== row && row.isLinked) share.row = row
     found.push(assignment)

@@ -66,6 +66,10 @@ export function shortenGrant({ permission, own, when }: Grant): string | Grant {
 /** Where an entry of a subject applies. */
 export type Scope = Pick<Assignment, 'resource' | 'tenant'>
 
+export function isSameRef(a: Ref | undefined, b: Ref): boolean {
+  return a?.id === b.id && a.type === b.type
+}
+
 export function compareRows(a: Scope, b: Scope): number {
   return compareText(a.resource?.type, b.resource?.type) || compareText(a.resource?.id, b.resource?.id)
 }
