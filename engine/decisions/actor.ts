@@ -4,7 +4,7 @@ import type { CompiledType } from '../index/compiled.js'
 import type { GroupGraph } from '../index/group-graph.js'
 import type { PolicyIndex } from '../index/policy-index.js'
 import type { RoleNode } from '../index/roles.js'
-import { type ShareIndex, type Sieve, shareIndexOf, unionOf } from '../index/share-index.js'
+import { type Sieve, shareIndexOf, unionOf } from '../index/share-index.js'
 import type { Properties } from '../json.js'
 import {
   type Assignment,
@@ -15,6 +15,7 @@ import {
 } from '../policy/model.js'
 import { longestOfEach } from '../policy/sorted.js'
 import { InputError } from '../problems.js'
+import { circlesOf, type Sharers, sharersOf, withoutOverlap } from './circles.js'
 import { tiesIn } from './groups.js'
 import { appliesIn, type Ban, banOf, entriesIn, type Holding, holdingOf, isLive, type Tie } from './holding.js'
 import { assignmentOf, findUnplaced, membershipOf, type SentSubject } from './sent-subject.js'
@@ -31,19 +32,12 @@ export interface Actor {
   readonly groups: GroupGraph
   /** Its own, stored and sent, in every tenant, in order. */
   readonly memberships: readonly Membership[]
-  readonly ties: readonly Tie[]
-  /** Those of itself and its groups that have assignments on rows. */
-  readonly sharers: readonly Sharer[]
+  /** Those of itself and its groups that have assignments on rows. A group may be among several. */
+  readonly sharers: readonly Sharers[]
   /** Of all those rows. Undefined if there are none. */
   readonly sieve: Sieve | undefined
   /** It is asked about with a token that is confined to the tenant. */
   readonly isConfined: boolean
-}
-
-export interface Sharer {
-  readonly subject: Subject
-  readonly tie: Tie | undefined
-  readonly shares: ShareIndex
 }
 
 export interface ActorOptions {
@@ -74,11 +68,10 @@ export function resolveActor(
       ? sent && index.subjects.get(sent.type ?? DEFAULT_SUBJECT_TYPE, sent.id)
       : (instead ?? undefined)
   const memberships = membershipsOf(stored, sent)
-  const ties = memberships.length > 0 ? tiesIn(groups, memberships, tenant) : NONE
 
   const holdings: Holding[] = []
   const bans: Ban[] = []
-  const sharers: Sharer[] = []
+  const sharers: Sharers[] = []
   function take({ roles: assignments, denies }: Subject, tie: Tie | undefined): void {
     addHoldings(holdings, index, entriesIn(assignments, tenant), 'stored', tie)
     for (const deny of entriesIn(denies, tenant)) bans.push(banOf(deny, tie))
@@ -86,11 +79,14 @@ export function resolveActor(
   if (stored) take(stored, undefined)
   // Assignments on a row sort last.
   if (stored?.roles.at(-1)?.resource)
-    sharers.push({ subject: stored, tie: undefined, shares: shareIndexOf(stored.roles) })
-  for (const tie of ties) {
-    const { subject, hasRules, shares } = tie.group
-    if (hasRules) take(subject, tie)
-    if (shares) sharers.push({ subject, tie, shares })
+    sharers.push(sharersOf([{ subject: stored, tie: undefined, shares: shareIndexOf(stored.roles) }]))
+  if (memberships.length > 0) {
+    const ruling: (readonly Tie[])[] = []
+    for (const circle of circlesOf(groups, memberships, tenant, instead === undefined && !sent?.groups)) {
+      if (circle.ruling.length > 0) ruling.push(circle.ruling)
+      if (circle.sharers) sharers.push(circle.sharers)
+    }
+    for (const tie of withoutOverlap(ruling)) take(tie.group.subject, tie)
   }
   if (sent?.roles) {
     const given = [...new Set(sent.roles)].map((role) => assignmentOf(role, tenant))
@@ -106,7 +102,7 @@ export function resolveActor(
   holdings.push(builtIn(roles.everyone))
   const isConfined = options?.isConfined === true
   const sieve = sharers.length > 0 ? unionOf(sharers) : undefined
-  return { index, tenant, sent, stored, holdings, bans, groups, memberships, ties, sharers, sieve, isConfined }
+  return { index, tenant, sent, stored, holdings, bans, groups, memberships, sharers, sieve, isConfined }
 }
 
 function builtIn(role: RoleNode): Holding {
@@ -140,17 +136,20 @@ export function factsOf(
   }
 }
 
+/** Its paths to the groups that count in its tenant. A check needs none of them, so they are found when asked for. */
+export function tiesOf({ groups, memberships, tenant }: Actor): readonly Tie[] {
+  return tiesIn(groups, memberships, tenant)
+}
+
 /** Every holding that is limited to a row. */
 export function sharesOf({ index, tenant, sharers }: Actor): Holding[] {
   const shares: Holding[] = []
-  for (const { subject, tie } of sharers)
-    addHoldings(
-      shares,
-      index,
-      subject.roles.filter((entry) => entry.resource && appliesIn(entry, tenant)),
-      'stored',
-      tie,
-    )
+  const distinct = new Set(withoutOverlap(sharers.map(({ list }) => list.flatMap(({ tie }) => tie ?? []))))
+  for (const { subject, tie } of sharers.flatMap(({ list }) => list)) {
+    if (tie && !distinct.has(tie)) continue
+    const onRows = subject.roles.filter((entry) => entry.resource && appliesIn(entry, tenant))
+    addHoldings(shares, index, onRows, 'stored', tie)
+  }
   return shares
 }
 

@@ -29,7 +29,8 @@ export function reachGroups(
     for (const link of links) {
       if (link.node.walk === walk) continue
       const { expiresAt, expiry } = from && from.expiry <= link.expiry ? from : link
-      const tie = { group: link.node, from, tenant: link.tenant ?? from?.tenant, expiresAt, expiry }
+      const depth = (from?.depth ?? 0) + 1
+      const tie = { group: link.node, from, depth, tenant: link.tenant ?? from?.tenant, expiresAt, expiry }
       if (expiry === level) reach(tie)
       else briefer.splice(lowerBound(briefer, expiry, compareExpiry), 0, tie)
     }

@@ -1,7 +1,7 @@
 import { GroupGraph } from '../index/group-graph.js'
 import type { PolicyIndex } from '../index/policy-index.js'
 import type { Ref, Subject } from '../policy/model.js'
-import { type Actor, liveHoldings, resolveActor } from './actor.js'
+import { type Actor, liveHoldings, resolveActor, tiesOf } from './actor.js'
 import { tenantsAround } from './groups.js'
 import { isLive } from './holding.js'
 
@@ -35,7 +35,7 @@ export function isSought(index: PolicyIndex, subject: Ref & Subject, sought: Sou
         instead: subject,
         groups,
       })
-      const isMember = group === undefined || actor.ties.some((tie) => tie.group.id === group && isLive(tie, now))
+      const isMember = group === undefined || tiesOf(actor).some((tie) => tie.group.id === group && isLive(tie, now))
       return isMember && (role === undefined || holdsRole(actor, role))
     },
   )

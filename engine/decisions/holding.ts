@@ -16,6 +16,8 @@ import { expiryOf } from '../time.js'
 export interface Tie {
   readonly group: GroupNode
   readonly from: Tie | undefined
+  /** How many memberships it has. */
+  readonly depth: number
   readonly tenant: string | undefined
   readonly expiresAt: string | undefined
   readonly expiry: number

@@ -6,10 +6,11 @@ import type { PolicyIndex } from '../index/policy-index.js'
 import { climb, RowNode } from '../index/row-graph.js'
 import { type HashedRow, hashOf } from '../index/row-table.js'
 import type { PermissionRules } from '../index/rules.js'
-import { assignmentsOn, mayHold } from '../index/share-index.js'
+import { assignmentsOn, mayHold, nextHolder } from '../index/share-index.js'
 import type { Properties } from '../json.js'
 import { isSameRef, NO_PROPERTIES, type Ref } from '../policy/model.js'
 import { type Actor, factsOf, resolveActor, sharesOf } from './actor.js'
+import type { Sharer } from './circles.js'
 import { appliesIn, type Holding, holdingOf, isTenantless } from './holding.js'
 
 // An assignment on a row holds on that row and on every row below it.
@@ -40,11 +41,13 @@ function addSharesOn(
   doubts: Holding['doubts'],
   into: Holding[],
 ): void {
-  for (const { tie, shares } of sharers) {
-    if (!mayHold(shares.sieve, row.hash)) continue
-    for (const entry of assignmentsOn(row, shares)) {
-      const holding = appliesIn(entry, tenant) && holdingOf(index.roles, entry, 'stored', tie)
-      if (holding) into.push(doubts ? { ...holding, doubts } : holding)
+  for (const some of sharers) {
+    for (let place = nextHolder(some, row.hash, 0); place >= 0; place = nextHolder(some, row.hash, place + 1)) {
+      const { tie, shares } = some.list[place] as Sharer
+      for (const entry of assignmentsOn(row, shares)) {
+        const holding = appliesIn(entry, tenant) && holdingOf(index.roles, entry, 'stored', tie)
+        if (holding) into.push(doubts ? { ...holding, doubts } : holding)
+      }
     }
   }
 }

@@ -5,7 +5,7 @@ import { idIn } from '../conditions/values.js'
 import type { CompiledType, RowTenant } from '../index/compiled.js'
 import { compareScopes, type PersonalDeny, type Scope } from '../policy/model.js'
 import { runOf } from '../policy/sorted.js'
-import type { Actor } from './actor.js'
+import { type Actor, tiesOf } from './actor.js'
 import { groupsAnywhere, reachGroups, tenantsOf } from './groups.js'
 import { type Ban, banOf, entriesIn } from './holding.js'
 
@@ -61,7 +61,7 @@ function bansAnywhere(actor: Actor): Ban[] {
 function bansOnRowsOf(tenant: string, actor: Actor): Ban[] {
   const there = <T extends Scope>(entries: readonly T[]) => runOf(entries, { tenant }, compareScopes)
   const bans = there(actor.stored?.denies ?? []).map((deny) => banOf(deny))
-  const expiries = new Map(actor.ties.map(({ group, expiry }) => [group, expiry]))
+  const expiries = new Map(tiesOf(actor).map(({ group, expiry }) => [group, expiry]))
   const counting = <T extends Scope>(list: readonly T[]) => [...entriesIn(list, actor.tenant), ...there(list)]
   for (const tie of reachGroups(actor.groups, actor.memberships, counting)) {
     const { denies } = tie.group.subject

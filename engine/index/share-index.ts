@@ -62,11 +62,43 @@ export function assignmentsOn(row: HashedRow, { chains }: ShareIndex): Assignmen
   return found
 }
 
-export function unionOf(holders: readonly { readonly shares: ShareIndex }[]): Sieve {
+/** The sieves of several holders. */
+export interface Sieves {
+  readonly union: Sieve
+  /** Each one's first word, then each one's second, and so on: asking them all about a row reads one short run. */
+  readonly words: readonly number[]
+}
+
+export function sievesOf(holders: readonly { readonly shares: ShareIndex }[]): Sieves {
+  const only = holders.length === 1 && holders[0]?.shares.sieve
+  if (only) return { union: only, words: only }
   const union = EMPTY_SIEVE.slice()
-  for (const { shares } of holders)
-    for (let word = 0; word < WORDS; word++) union[word] = (union[word] as number) | (shares.sieve[word] as number)
-  return union
+  const words = new Array<number>(WORDS * holders.length).fill(0)
+  for (const [place, { shares }] of holders.entries()) {
+    for (let word = 0; word < WORDS; word++) {
+      words[word * holders.length + place] = shares.sieve[word] as number
+      union[word] = (union[word] as number) | (shares.sieve[word] as number)
+    }
+  }
+  return { union, words }
+}
+
+export function unionOf(all: readonly Sieves[]): Sieve {
+  if (all.length === 1) return (all[0] as Sieves).union
+  const whole = EMPTY_SIEVE.slice()
+  for (const { union } of all)
+    for (let word = 0; word < WORDS; word++) whole[word] = (whole[word] as number) | (union[word] as number)
+  return whole
+}
+
+/** The place of the first holder, from `from` on, that may have an assignment on the row. Past the last, -1. */
+export function nextHolder({ union, words }: Sieves, hash: number, from: number): number {
+  if (!mayHold(union, hash)) return -1
+  const count = words.length / WORDS
+  const start = wordOf(hash) * count
+  const bits = bitsOf(hash)
+  for (let place = from; place < count; place++) if (((words[start + place] as number) & bits) === bits) return place
+  return -1
 }
 
 export function mayHold(sieve: Sieve, hash: number): boolean {

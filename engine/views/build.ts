@@ -9,7 +9,7 @@ import {
   variable,
   variablesOf,
 } from '../conditions/tree.js'
-import { type Actor, factsOf, liveHoldings, ownershipFor } from '../decisions/actor.js'
+import { type Actor, factsOf, liveHoldings, ownershipFor, tiesOf } from '../decisions/actor.js'
 import { groupsAnywhere } from '../decisions/groups.js'
 import { type Holding, isLive } from '../decisions/holding.js'
 import { membershipOf } from '../decisions/sent-subject.js'
@@ -137,8 +137,9 @@ function personalDeniesOf(actor: Actor, now: number): PersonalDeny[] {
 }
 
 /** The groups that a view depends on: those that it has looked into, and those that were sent and may yet be made. */
-export function groupsBehind({ groups, memberships, ties, sent, isConfined }: Actor): readonly string[] | undefined {
-  const reached = isConfined ? ties : groupsAnywhere(groups, memberships)
+export function groupsBehind(actor: Actor): readonly string[] | undefined {
+  const { groups, memberships, sent, isConfined } = actor
+  const reached = isConfined ? tiesOf(actor) : groupsAnywhere(groups, memberships)
   return unlessEmpty([
     ...new Set([...reached.map(({ group }) => group), ...(sent?.groups ?? []).map(membershipOf)].map(({ id }) => id)),
   ])
