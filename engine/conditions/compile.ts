@@ -1,8 +1,9 @@
 import { parseTimeOrDay } from '../time.js'
 import { Decimal } from './decimal.js'
-import { type Facts, presenceOf, type Reader, readerOf } from './facts.js'
+import { type Facts, presenceOf, presenceOrDeadEndOf, type Reader, readerOf } from './facts.js'
 import {
   type Condition,
+  holdersOf,
   isId,
   isNullLiteral,
   nameOf,
@@ -65,6 +66,14 @@ function absenceFinder(tree: Condition): Predicate['listAbsent'] {
       for (const part of parts) part.listAbsent(facts, into)
     }
   }
+  if (tree.kind === 'has' && tree.orDeadEnd) {
+    // A caller who has withheld the property is asked for a holder only once the path's end has turned out absent.
+    const steps = [tree.left, ...holdersOf(tree.left)].map((step) => ({ name: nameOf(step), has: presenceOf(step) }))
+    return (facts, into) => {
+      const unreadable = steps.find(({ has }) => has(facts) === undefined)
+      if (unreadable) into.add(unreadable.name)
+    }
+  }
   const variables = variablesOf(tree).map((variable) => ({ name: nameOf(variable), read: readerOf(variable) }))
   return (facts, into) => {
     for (const { name, read } of variables) if (read(facts) === undefined) into.add(name)
@@ -98,7 +107,7 @@ function toTest(tree: Condition): Test {
       return binary(left, right, (item, list) => isAmong(item, list, same))
     }
     case 'has':
-      return presenceOf(tree.left)
+      return tree.orDeadEnd ? presenceOrDeadEndOf(tree.left) : presenceOf(tree.left)
     case 'isList':
       return unary(
         tree.left,

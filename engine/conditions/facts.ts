@@ -1,5 +1,6 @@
 import { isObject, type Properties } from '../json.js'
-import { isId, type Root, type Truth, type Variable } from './tree.js'
+import { Decimal } from './decimal.js'
+import { holdersOf, isId, type Root, type Truth, type Variable } from './tree.js'
 import { isWithheld, readPart, UNREADABLE } from './withheld.js'
 
 /** All that a condition can see of one check. */
@@ -39,6 +40,22 @@ export function presenceOf(variable: Variable): (facts: Facts) => Truth {
   return (facts) => {
     const value = read(facts)
     return value === UNREADABLE ? undefined : value !== undefined && value !== null
+  }
+}
+
+/** `has()` with `orDeadEnd`. The innermost value on the path that is there decides. */
+export function presenceOrDeadEndOf(variable: Variable): (facts: Facts) => Truth {
+  const read = pathReader(variable, UNREADABLE)
+  const holders = holdersOf(variable).map((holder) => pathReader(holder, UNREADABLE))
+  return (facts) => {
+    const value = read(facts)
+    if (value !== undefined) return value === UNREADABLE ? undefined : value !== null
+    for (const readHolder of holders) {
+      const holder = readHolder(facts)
+      if (holder === UNREADABLE) return undefined
+      if (holder !== undefined) return holder !== null && (!isObject(holder) || holder instanceof Decimal)
+    }
+    return false
   }
 }
 

@@ -6,7 +6,11 @@ export type Condition =
   | { readonly kind: 'order'; readonly operator: OrderOperator; readonly left: Operand; readonly right: Operand }
   | { readonly kind: 'text'; readonly operator: TextOperator; readonly left: Operand; readonly right: Operand }
   | { readonly kind: 'in'; readonly left: Operand; readonly right: Operand | List }
-  | { readonly kind: 'has'; readonly left: Variable }
+  /**
+   * `orDeadEnd` is only for a row's tenant: it is also true if the path runs into a value that is not null and has no
+   * fields, such as the key of a relation that was not loaded. It is no kind of its own, which older readers would fail on.
+   */
+  | { readonly kind: 'has'; readonly left: Variable; readonly orDeadEnd?: true }
   /** A value that stands alone as a condition, such as `resource.locked`. */
   | { readonly kind: 'flag'; readonly left: Operand }
   /** Only in filters: what is left of `!(x in resource.list)` when `x` is null, or is itself a list or an object. */
@@ -66,6 +70,11 @@ export function variable(root: Root, ...path: string[]): Variable {
 
 export function nameOf({ root, path }: Variable): string {
   return [root, ...path].join('.')
+}
+
+/** The values that a path leads through, the innermost first. */
+export function holdersOf({ root, path }: Variable): Variable[] {
+  return path.slice(1).map((_, at) => variable(root, ...path.slice(0, -1 - at)))
 }
 
 /** `subject.id`, `resource.id` and `tenant` are ids: they are text, and equal the integer that they spell. */

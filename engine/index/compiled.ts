@@ -35,6 +35,8 @@ export interface ParentProperty extends RowProperty {
 
 /** The property that names a row's tenant. */
 export interface RowTenant extends RowProperty {
+  /** It is there, or the path to it ends early at a value such as a relation's key: the row is some tenant's. */
+  readonly isNamed: Predicate
   /** The row is in the check's tenant. */
   readonly isHere: Predicate
   /** The row is in the check's tenant, or in none. */
@@ -85,10 +87,12 @@ function compileRowProperty(column: Variable): RowProperty {
 function compileRowTenant(column: Variable): RowTenant {
   const isHere: Condition = { kind: 'equal', left: column, right: variable('tenant') }
   const property = compileRowProperty(column)
+  const isNamed = column.path.length > 1 ? compile({ kind: 'has', left: column, orDeadEnd: true }) : property.isNamed
   return {
     ...property,
+    isNamed,
     isHere: compile(isHere),
-    isNotForeign: compile({ kind: 'or', of: [isHere, { kind: 'not', of: property.isNamed.tree }] }),
+    isNotForeign: compile({ kind: 'or', of: [isHere, { kind: 'not', of: isNamed.tree }] }),
   }
 }
 

@@ -126,7 +126,7 @@ export const resourceType = exact({
   owner: pick(['owner'], ['owner', 'x'], ['id'], ['deep.x']),
   ownerIs: rarely(fc.constant('email')),
   ownerType: rarely(pick('user', 'bot')),
-  tenant: maybe(fc.constant('org'), 4),
+  tenant: maybe(pick('org', 'org', 'org', 'deep.x', 'deep.x.id'), 4),
   isolated: rarely(fc.boolean()),
   parents: maybe(
     pick({ up: 'doc' }, { up: 'note' }, { up: 'doc', in: 'note' }, { 'deep.up': 'note' }, { id: 'note' }),

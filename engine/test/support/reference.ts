@@ -15,6 +15,17 @@ function lookUp(name, world) {
   return value
 }
 
+/** A path that runs into a value with no fields gives a tenant that is there, and is no id. */
+function tenantAt(name, row) {
+  let value = row
+  for (const key of name.split('.')) {
+    if (value === undefined || value === null) return undefined
+    if (kindOf(value) !== 'object') return {}
+    value = value[key]
+  }
+  return value
+}
+
 function evaluateOperand(node, world) {
   if ('constant' in node) return node.constant
   if ('variable' in node) return lookUp(node.variable, world)
@@ -117,7 +128,7 @@ export function referenceVerdict(policy, check, now, isConfined = false) {
     ),
   ]
   const placeOf = (assignment) => (assignment.resource ? 'resource' : assignment.tenant ? 'tenant' : 'global')
-  const rowTenant = check.resource && type.tenant ? world.resource[type.tenant] : undefined
+  const rowTenant = check.resource && type.tenant ? tenantAt(type.tenant, world.resource) : undefined
   const rowIsIn = (one) => equals({ variable: 'tenant' }, one, {}, rowTenant)
   const namesTenant = rowTenant !== undefined && rowTenant !== null
   const parentsOf = (name) => Object.entries(policy.resources[name]?.parents ?? {})

@@ -55,7 +55,7 @@ class Translator {
   #leaf(leaf: Leaf, wanted: boolean): Test {
     switch (leaf.kind) {
       case 'has': {
-        const { isSet } = this.#value(leaf.left)
+        const isSet = leaf.orDeadEnd ? this.#isSetOrDeadEnd(leaf.left) : this.#value(leaf.left).isSet
         return wanted ? isSet : typeof isSet === 'boolean' ? !isSet : sql`(${isSet} is not true)`
       }
       case 'flag':
@@ -153,27 +153,27 @@ class Translator {
     if (operand.kind === 'literal') return constantValue(operand)
     if (operand.kind === 'decimal') return decimalValue(operand)
     if (operand.kind === 'time') return this.#time(operand)
-    if (operand.root !== 'resource') throw new TypeError('A filter reads only the row')
-    const { path } = operand
+    const { whole, inner } = this.#columnAt(operand, needsList)
+    if (!isId(operand)) return inner.reduce(memberOf, whole)
+    return { isNull: false, isSet: whole.isSet, text: whole.id, id: whole.id, indexed: whole.indexed, time: whole.time }
+  }
+
+  #isSetOrDeadEnd(variable: Variable): Test {
+    const { whole, inner } = this.#columnAt(variable, false)
+    const holders = inner.map((_, length) => inner.slice(0, length).reduce(memberOf, whole))
+    const deadEnds = holders.map(({ isSet, isObject = false }) => and(isSet, unless(isObject)))
+    return or(inner.reduce(memberOf, whole).isSet, ...deadEnds)
+  }
+
+  /** The column that is mapped to the longest start of a path, and the rest of the path. */
+  #columnAt({ root, path }: Variable, needsList: boolean): { whole: Value; inner: readonly string[] } {
+    if (root !== 'resource') throw new TypeError('A filter reads only the row')
     for (let length = path.length; length > 0; length--) {
-      const name = path.slice(0, length).join('.')
-      const found = this.#columnOf(name)
+      const property = path.slice(0, length).join('.')
+      const found = this.#columnOf(property)
       if (!found) continue
-      const whole = columnValue(new Sql([{ column: found.column }]), found, {
-        property: name,
-        needsList,
-        place: this.#columnsRead++,
-      })
-      if (isId(operand))
-        return {
-          isNull: false,
-          isSet: whole.isSet,
-          text: whole.id,
-          id: whole.id,
-          indexed: whole.indexed,
-          time: whole.time,
-        }
-      return path.slice(length).reduce((outer, key) => outer.at?.(key) ?? ABSENT, whole)
+      const use = { property, needsList, place: this.#columnsRead++ }
+      return { whole: columnValue(new Sql([{ column: found.column }]), found, use), inner: path.slice(length) }
     }
     throw new TypeError(`The filter reads resource.${path.join('.')}, which is mapped to no column`)
   }
@@ -193,6 +193,10 @@ class Translator {
       timeBound: (operator, instant) => timeBound(operator, instant - ms),
     }
   }
+}
+
+function memberOf(holder: Value, key: string): Value {
+  return holder.at?.(key) ?? ABSENT
 }
 
 type Kind = 'text' | 'id' | 'number' | 'boolean'

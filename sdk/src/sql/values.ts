@@ -32,6 +32,8 @@ export interface Value {
   readonly instant?: number
   /** A test that an ordinary index can serve, and that holds wherever `id` is one of these. */
   readonly indexed?: (ids: readonly string[]) => Test
+  /** It has fields, for `at` to read. */
+  readonly isObject?: Test
   readonly at?: (key: string) => Value
 }
 
@@ -88,6 +90,7 @@ export function jsonValue(json: Sql, isColumn: boolean, depth = 0): Value {
     boolean: sql`(case when ${kind} = 'boolean' then ${scalar}::boolean end)`,
     id: sql`coalesce(${text}, ${digitsOf(number)})`,
     time: timeOfText(text),
+    isObject: sql`(${kind} = 'object')`,
     at: (key) => jsonValue(sql`(${json} -> ${key}::text)`, false, depth),
     list: {
       isList: sql`(${kind} = 'array')`,
