@@ -1,8 +1,8 @@
 import { type Column, getTableColumns, is, type SQL, sql, Table } from 'drizzle-orm'
-import { Decimal } from '../../engine/conditions/decimal.js'
 import type { Filter } from '../../engine/filters/filter.js'
-import { decimalIn } from './rows/scalars.js'
 import type { ColumnFacts } from './sql/columns.js'
+import { isExactDecimal, LONG_NUMERAL } from './sql/numerals.js'
+import { parsedNumerics } from './sql/pg-parsers.js'
 import { translate } from './sql/translate.js'
 
 /**
@@ -59,11 +59,11 @@ function readingOf(column: Column): Reading {
     const member = readingOf((column as Column & { baseColumn: Column }).baseColumn)
     return { ...member, type: `${member.type ?? 'custom'}[]` }
   }
+  // Drizzle makes text again of what pg has parsed, but not the column's text: 1.50 comes back as 1.5.
+  if (column.columnType === 'PgNumeric' && parsedNumerics()) return { type: 'numeric' }
   const known = column.columnType === 'PgCustomColumn' ? customReadingOf(column) : READINGS[column.columnType]
   return known ?? { type: `${column.getSQLType()} (${column.columnType})` }
 }
-
-const LONG_NUMERAL = '12345678901234567890.000000000000000001'
 
 /** Nothing is known of what `fromDriver` does, unless it makes a Decimal of a numeric. */
 function customReadingOf(column: Column): Reading | undefined {
@@ -71,8 +71,8 @@ function customReadingOf(column: Column): Reading | undefined {
   if ('mapFrom' in column && column.mapFrom === undefined) return { type: undefined, as: 'text' }
   if (!/^(numeric|decimal)\b[^[]*$/i.test(column.getSQLType())) return undefined
   try {
-    const number = decimalIn(column.mapFromDriverValue(LONG_NUMERAL) as object)
-    return number instanceof Decimal && number.text === LONG_NUMERAL ? { type: 'numeric', as: 'decimal' } : undefined
+    if (!isExactDecimal(column.mapFromDriverValue(LONG_NUMERAL))) return undefined
+    return { type: 'numeric', as: 'decimal', isViaDouble: parsedNumerics() === 'number' }
   } catch {
     return undefined
   }

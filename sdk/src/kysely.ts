@@ -1,7 +1,7 @@
 import { type Expression, type ExpressionBuilder, type SqlBool, type StringReference, sql } from 'kysely'
 import type { Filter } from '../../engine/filters/filter.js'
 import type { ColumnForm, ColumnType } from './sql/columns.js'
-import { parsedBigints, parsedTimestamps } from './sql/pg-parsers.js'
+import { parsedBigints, parsedNumerics, parsedTimestamps } from './sql/pg-parsers.js'
 import { translate } from './sql/translate.js'
 
 export type { ColumnForm, ColumnType }
@@ -10,6 +10,12 @@ export type { ColumnForm, ColumnType }
 export type ColumnMap<Column = string> = Readonly<
   Record<string, Column | { readonly column: Column; readonly type?: ColumnType; readonly as?: ColumnForm }>
 >
+
+const PARSED = new Map<ColumnType, () => ColumnForm | undefined>([
+  ['bigint', parsedBigints],
+  ['numeric', parsedNumerics],
+  ['timestamp', parsedTimestamps],
+])
 
 /** Fits a query only if its tables have all these columns. */
 type Where<Column extends string> = <DB, Table extends keyof DB>(
@@ -33,8 +39,7 @@ export function toKysely<const Column extends string>(filter: Filter, columns: C
       typeof entry === 'string' ? { column: entry } : entry
     if (as !== undefined) return { column, name: column, type, as }
     if (type === undefined) return { column, name: column, type, bigints: parsedBigints() }
-    const parsed = type === 'bigint' ? parsedBigints() : type === 'timestamp' ? parsedTimestamps() : undefined
-    return { column, name: column, type, as: parsed }
+    return { column, name: column, type, as: PARSED.get(type)?.() }
   })
   const pieces = parts.map((part) => {
     if (typeof part === 'string') return sql.raw(part)

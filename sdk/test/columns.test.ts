@@ -17,6 +17,7 @@ const NEAR_CHANGES = ['03-10 01:59', '03-10 02:30', '03-10 03:00', '03-10 03:31'
 
 const VALUES = {
   numeric: ['100', '100.00', '100.000000000000000001', '99.999999999999999999', '0.1', '-7', '42', '1e30', 'NaN'],
+  'numeric(20)': ['42', '3', '9007199254740993'],
   bigint: ['42', '3', '0', '9007199254740993'],
   real: ['0.1', '42', '16777217', 'NaN'],
   'char(4)': ['ann', 'anna', '42'],
@@ -140,13 +141,21 @@ const mood = d.pgEnum('mood', ['ann', 'so so'])
 const ALL = [...NUMBERS, ...TEXTS, ...IDS, ...LISTS]
 
 test.each([
-  ['numeric', 'Decimals in Kysely', viaKysely({ type: 'numeric' }, decimal), [...ALL, 'x <= resource.twin']],
+  [
+    'numeric',
+    'Decimals in Kysely',
+    viaKysely({ type: 'numeric', as: 'decimal' }, decimal),
+    [...ALL, 'x <= resource.twin'],
+  ],
   ['numeric', 'numbers in Kysely', viaKysely({ type: 'numeric', as: 'number' }, Number), ALL],
   ['numeric', 'text in Kysely', viaKysely({ type: 'numeric', as: 'text' }), [...TEXTS, ...IDS]],
   ['numeric', "Drizzle's text", viaDrizzle(d.numeric()), [...TEXTS, ...IDS]],
   ['numeric', "Drizzle's numbers", viaDrizzle(d.numeric({ mode: 'number' })), ALL],
   ['numeric', "Drizzle's custom Decimals", viaDrizzle(custom('numeric(40, 20)', decimal)), ALL],
-  ['price', 'Decimals in Kysely', viaKysely({ type: 'numeric' }, decimal), ALL],
+  ['price', 'Decimals in Kysely', viaKysely({ type: 'numeric', as: 'decimal' }, decimal), ALL],
+  ['numeric', 'Kysely, not said how', viaKysely({ type: 'numeric' }), ['has(x)', 'x == null']],
+  ['numeric(20)', 'an id in Kysely', viaKysely({ type: 'numeric' }), IDS],
+  ['numeric(20)', "an id that a pool's own parser makes a Decimal", viaKysely({ type: 'numeric' }, decimal), IDS],
   ['bigint', 'an id in Kysely', viaKysely({ type: 'bigint' }), IDS],
   ['bigint', 'an id with no type', viaKysely({}), IDS],
   ['bigint', 'text in Kysely', viaKysely({ type: 'bigint', as: 'text' }), ALL],
@@ -173,6 +182,9 @@ test.each([
 test.each([
   ['numeric', 'Kysely with no type', viaKysely({}), 'x <= 100'],
   ['numeric', "Drizzle's text", viaDrizzle(d.numeric()), 'x <= 100'],
+  ['numeric', 'Kysely, not said how', viaKysely({ type: 'numeric' }), 'x <= 100'],
+  ['numeric', 'Kysely, not said how', viaKysely({ type: 'numeric' }), 'x == "42"'],
+  ['numeric', 'an id with a fraction', viaKysely({ type: 'numeric' }), 'x == subject.id'],
   ['numeric', 'a custom type that rounds', viaDrizzle(custom('numeric', Number)), 'x <= 100'],
   ['numeric', 'a double', viaKysely({ type: 'double precision' }), 'x <= 100'],
   ['price', 'Kysely with no type', viaKysely({}), 'x <= 100'],
@@ -238,6 +250,22 @@ describe("a parser that is set in pg's own registry needs no `as`", () => {
     return expectExact('bigint', viaKysely(map), [...NUMBERS, ...TEXTS, ...IDS, 'x == "9007199254740993"'])
   })
 
+  test.each([
+    ['Decimals', decimal],
+    ['numbers', Number.parseFloat],
+  ])('a numeric as %s', async (_, parse) => {
+    parseWith(pg.types.builtins.NUMERIC, parse)
+    for (const adapter of [viaKysely({ type: 'numeric' }), viaDrizzle(custom('numeric', decimal))])
+      await expectExact('numeric', adapter, ['x <= 100', 'x == 0.1', 'x < subject.limit', 'x == "42"', ...IDS])
+    // Drizzle's own text is then "100" for 100.00.
+    await expectRefused('numeric', viaDrizzle(d.numeric()), 'x == "100"')
+  })
+
+  test('a numeric whose fraction is cut off is refused', () => {
+    parseWith(pg.types.builtins.NUMERIC, Number.parseInt)
+    return expectRefused('numeric', viaKysely({ type: 'numeric' }), 'x <= 100')
+  })
+
   test('a timestamp in UTC', () => {
     vi.stubEnv('TZ', 'America/New_York')
     parseWith(pg.types.builtins.TIMESTAMP, (text) => new Date(`${text.replace(' ', 'T')}Z`))
@@ -246,7 +274,9 @@ describe("a parser that is set in pg's own registry needs no `as`", () => {
 })
 
 test('money is compared exactly', async () => {
-  const listed = await viaKysely({ type: 'numeric' })('numeric').list((await viewOf('x <= 100')).filter('a:grant'))
+  const listed = await viaKysely({ type: 'numeric', as: 'decimal' })('numeric').list(
+    (await viewOf('x <= 100')).filter('a:grant'),
+  )
   const values = listed.map(({ n }) => VALUES.numeric[n - 2])
   expect(values).toEqual(['100', '100.00', '99.999999999999999999', '0.1', '-7', '42'])
 })

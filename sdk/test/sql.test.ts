@@ -83,7 +83,7 @@ const COLUMNS = {
   j: ['jsonb', jsonb, JSONS],
 }
 /** The rows are read by Drizzle. */
-const FORMS = { big: 'bigint', ts: 'utc', day: 'text' }
+const FORMS = { big: 'bigint', dec: 'decimal', ts: 'utc', day: 'text' }
 const NAMES = Object.keys(COLUMNS)
 const table = pgTable('things', {
   n: integer(),

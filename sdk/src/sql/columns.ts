@@ -1,7 +1,7 @@
 import { twiceParsedValue } from './encoded-json.js'
 import { and, raw, refusal, type Sql, sql, type Test } from './fragment.js'
 import { runsInUtc, timeBoundOf, timeOfColumn, timeOfText } from './times.js'
-import { INTEGERS, type Mapped, onlyFor, TEXTS, untypedValue } from './type-guards.js'
+import { failureOnRow, INTEGERS, type Mapped, onlyFor, TEXTS, untypedValue } from './type-guards.js'
 import { digitsOf, doubleOf, exactText, exists, jsonValue, MAX_SAFE, type Value } from './values.js'
 
 type Scalar =
@@ -33,6 +33,8 @@ export interface ColumnFacts {
   readonly bigints?: ColumnForm | undefined
   /** The type comes from a schema, and so need not be confirmed. */
   readonly isFromSchema?: boolean
+  /** The driver makes a double of a numeric, and the row's Decimal is made of that. */
+  readonly isViaDouble?: boolean
   /** A JSON value that is text is parsed again. */
   readonly isParsedTwice?: boolean
   /** What the rows hold for a NULL in an array, if that is not null. */
@@ -41,7 +43,7 @@ export interface ColumnFacts {
 
 type Facets = Omit<Value, 'isNull' | 'isSet'>
 
-interface Column extends Mapped {
+interface Column extends Mapped, Pick<ColumnFacts, 'isFromSchema' | 'isViaDouble'> {
   readonly as: ColumnForm | undefined
   /** `expression` is right only if the column really is of one of these types. */
   given(types: readonly string[], expression: Sql): Sql
@@ -104,7 +106,8 @@ const BIGINT: Kind = {
 const NUMERIC: Kind = {
   forms: ['decimal', 'number', 'bigint', 'text'],
   facetsOf(value, column) {
-    const { as = 'decimal', label, given } = column
+    const { as, label, given } = column
+    if (as === undefined) return unsureNumeric(value, column)
     if (as === 'bigint') return BIGINT.facetsOf(value, column)
     if (as === 'text') {
       const text = exactText(value)
@@ -112,11 +115,29 @@ const NUMERIC: Kind = {
       return { text, id: text, number: refusal(message) }
     }
     // Neither NaN nor an infinity less itself is 0.
-    const exact = sql`(case when ${value} - ${value} = 0 then ${given(['numeric', ...INTEGERS, 'int8'], value)} end)`
-    if (as === 'number') return double(doubleOf(exact))
+    const finite = sql`(case when ${value} - ${value} = 0 then ${given(['numeric', ...INTEGERS, 'int8'], value)} end)`
+    if (as === 'number') return double(doubleOf(finite))
+    const exact = column.isViaDouble ? sql`(${doubleOf(finite)}::text::numeric)` : finite
     const id = exactText(sql`(case when ${exact} = trunc(${exact}) then trunc(${exact}::numeric) end)`)
     return { number: exact, exact, isDecimal: true, id }
   },
+}
+
+/** Whether the rows hold text, numbers or Decimals, a whole number with no point is the same id. Nothing else is sure. */
+function unsureNumeric(value: Sql, column: Column): Facets {
+  const cure = column.isFromSchema
+    ? 'declare it with a customType that makes a Decimal, or with mode: number'
+    : 'have pg.types.setTypeParser make a Decimal of it, or say in the map what your rows hold, with as: decimal, number or text'
+  const unsure = refusal(
+    `${column.label} is a numeric, which your rows may hold as text, and is compared as more than an id; ${cure}`,
+  )
+  const isOdd = sql`(${value} is not null and scale(${column.given(['numeric', ...INTEGERS, 'int8'], value)}) is distinct from 0)`
+  const failure = failureOnRow(column, `is compared as an id, and holds more than digits; ${cure}`)
+  return {
+    number: unsure,
+    text: unsure,
+    id: exactText(sql`(case when ${isOdd} then ${failure} else ${value}::text end)`),
+  }
 }
 
 function timeKind(type: 'date' | 'timestamp' | 'timestamptz', forms: readonly ColumnForm[]): Kind {
@@ -197,12 +218,11 @@ export interface Use {
 
 /** What a property is, given its column. Throws for a type that would not compare as the engine does. */
 export function columnValue(reference: Sql, facts: ColumnFacts, { property, needsList, place }: Use): Value {
-  const { type, as } = facts
+  const { type, as, isFromSchema, isViaDouble } = facts
   const mapped = { column: reference, label: `resource.${property} (column ${facts.name})` }
-  if (type === undefined && (as === undefined || facts.isFromSchema))
+  if (type === undefined && (as === undefined || isFromSchema))
     return untypedValue(mapped, needsList, as !== 'text', facts.bigints)
-  const given: Column['given'] = (types, expression) =>
-    facts.isFromSchema ? expression : onlyFor(mapped, types, expression)
+  const given: Column['given'] = (types, expression) => (isFromSchema ? expression : onlyFor(mapped, types, expression))
   if ((type === 'jsonb' || type === 'json') && as === undefined) {
     const json = sql`${given(['json', 'jsonb'], reference)}::jsonb`
     return facts.isParsedTwice ? twiceParsedValue(json, place) : jsonValue(json, true)
@@ -216,7 +236,7 @@ export function columnValue(reference: Sql, facts: ColumnFacts, { property, need
       `${mapped.label} is of the type ${type}${as ? `, as ${as}` : ''}, which cannot be compared in SQL as a check would compare it`,
     )
   }
-  const column = { ...mapped, as: as === 'list' ? undefined : as, given }
+  const column = { ...mapped, as: as === 'list' ? undefined : as, isFromSchema, isViaDouble, given }
   if (isArray) return { ...presenceOf(reference), ...arrayFacets(scalar, kind, column, facts) }
   const key = kind === TEXT ? sql`${reference}::text` : reference
   return {

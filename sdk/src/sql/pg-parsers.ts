@@ -1,4 +1,5 @@
 import type { ColumnForm } from './columns.js'
+import { isExactDecimal, LONG_NUMERAL } from './numerals.js'
 
 // Kysely does not show a query its driver. But an app that has told pg how to parse a type, with
 // `pg.types.setTypeParser`, has said what its rows hold, and need not say it again in the map.
@@ -9,6 +10,7 @@ interface PgTypes {
 
 const INT8 = 20
 const TIMESTAMP = 1114
+const NUMERIC = 1700
 const PG_TYPES = /[\\/]pg-types[\\/]index\.js$/
 
 let loaded: PgTypes[] | undefined
@@ -36,6 +38,14 @@ export function parsedBigints(): ColumnForm | undefined {
   if (!formOf(INT8, '7', (value) => (value === 7 || value === 7n ? 'number' : undefined))) return undefined
   // A parser that keeps the digits of what a double cannot hold gives rows that read as those with a `bigint` do.
   return formOf(INT8, '9007199254740993', (value) => (typeof value === 'number' ? 'number' : 'bigint'))
+}
+
+/** Likewise. A parser that cuts or rounds in any other way than a double does gives no form. */
+export function parsedNumerics(): ColumnForm | undefined {
+  return formOf(NUMERIC, LONG_NUMERAL, (value) => {
+    if (isExactDecimal(value)) return 'decimal'
+    return value === Number(LONG_NUMERAL) ? 'number' : undefined
+  })
 }
 
 /** Likewise, in a process outside UTC. Every such zone differs from UTC in winter or in summer. */

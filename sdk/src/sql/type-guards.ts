@@ -28,11 +28,20 @@ export function onlyFor(mapped: Mapped, types: readonly string[], expression: Sq
   return sql`${new Sql([{ guard, key: `${mapped.label} ${types}` }])}${expression}`
 }
 
+/** Text that fails the query, with this advice, if it is worked out for a row. The advice must need no quoting. */
+export function failureOnRow({ column, label }: Mapped, advice: string): Sql {
+  // It reads the column, so that the planner cannot work it out beforehand.
+  return sql`('Gatepost: ${raw(nameIn(label))} ${raw(advice)}' || left(${column}::text, 0))::boolean::text`
+}
+
+/** It may stand thousands of times in a query, so it is no parameter, and keeps only characters that need no quoting. */
+function nameIn(label: string): string {
+  return label.replace(/[^\w .()]/g, '_')
+}
+
 /** Text for a cast to fail on, since the error then quotes it. */
 function failure({ label }: Mapped, type: Sql): Sql {
-  // It may stand thousands of times in a query, so it is no parameter, and keeps only characters that need no quoting.
-  const name = label.replace(/[^\w .()]/g, '_')
-  return sql`('Gatepost: ${raw(name)} cannot be compared as a check would. Give its real type in the map: ' || ${type}::text)`
+  return sql`('Gatepost: ${raw(nameIn(label))} cannot be compared as a check would. Give its real type in the map: ' || ${type}::text)`
 }
 
 const SCALARS = [...TEXTS, ...INTEGERS, 'bool', 'float4', 'float8']
