@@ -3,6 +3,7 @@ export type WarningCode =
   | 'GATEPOST_UNREAD_ROLES'
   | 'GATEPOST_UNREAD_GROUPS'
   | 'GATEPOST_UNREAD_USER'
+  | 'GATEPOST_UNLOADED_ROW'
   | 'GATEPOST_IGNORED_OPTION'
 
 export type Warn = (code: WarningCode, message: string) => void

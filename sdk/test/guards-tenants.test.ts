@@ -3,7 +3,7 @@ import { tokenOf } from '../../service/test/support/api.js'
 import { suiteService } from '../../service/test/support/service.js'
 import * as forExpress from '../src/express.js'
 import * as forFastify from '../src/fastify.js'
-import { requirePermission, requireRole, withGuards } from '../src/graphql.js'
+import { requirePermission, requireRole, resourceOf, withGuards } from '../src/graphql.js'
 import { and, chain, not, or, race, rule, shield } from '../src/trpc.js'
 import { catchWarnings, FRAMEWORKS, onGraphql, sentRow } from './support/frameworks.js'
 import { clientOf, spiedClient } from './support/gate.js'
@@ -344,5 +344,45 @@ describe('GraphQL', () => {
       expect(await inAcme([SENT, PLACED], { tenant, row: GLOBEX_ROW })).toEqual([403, 403])
       expect(await inGlobex([SENT, PLACED], { tenant, row: GLOBEX_ROW })).toEqual([403, 403])
     }
+  })
+})
+
+describe('an idArg with no loader', () => {
+  const guardOf = (permission) => `@requirePermission(permission: "${permission}", idArg: "id")`
+  const unloaded = (directives, options?) => appOf(onGraphql, (run) => onRoot(directives, run), options)
+  const BANNED = { id: 'banned' }
+
+  test("names a row that could be any tenant's, and warns once", async () => {
+    const warnings = catchWarnings()
+    const statuses = await unloaded(guardOf('post:update'))
+    for (const tenant of ['acme', 'globex', null])
+      expect(await statuses([STAFF, BANNED, STORED], { tenant })).toEqual([200, 403, 403])
+    expect(warnings()).toEqual([expect.stringMatching(/^GATEPOST_UNLOADED_ROW: .* act .*resource.orgId.*loaders.post/)])
+
+    const beside = await unloaded(`${ADMIN} ${guardOf('post:read')}`)
+    expect(await beside([STAFF, STORED, SENT])).toEqual([200, 403, 403])
+    const gate = clientOf(api.url, { token: tokenOf({ tenant: 'acme' }) })
+    expect(await (await unloaded(guardOf('post:read'), { gate }))([STAFF])).toEqual([403])
+  })
+
+  test('lifts no deny on has()', async () => {
+    catchWarnings()
+    await api.put('/v1/denies/held', { permission: 'audit:purge', when: 'has(resource.hold)' })
+    await api.put('/v1/roles/purger', { permissions: ['audit:*'] })
+    const purger = { id: 'x', roles: [{ role: 'purger', everywhere: true }] }
+    expect(await (await unloaded(guardOf('audit:purge')))([purger])).toEqual([403])
+    expect(await (await unloaded(guardOf('audit:read')))([purger])).toEqual([200])
+  })
+
+  test('is enough where only the id is read, and the resolver gets that', async () => {
+    const warnings = catchWarnings()
+    const rows = []
+    const form = (run) => ({
+      ...onRoot(guardOf('audit:read'), (...call) => rows.push(resourceOf(call[3])) && run(...call)),
+      query: '{ act(id: 2) }',
+    })
+    expect(await (await appOf(onGraphql, form))([{ id: 'given' }, BANNED, { id: 'plain' }])).toEqual([200, 200, 403])
+    expect(rows).toStrictEqual([{ id: '2' }, { id: '2' }])
+    expect(warnings()).toEqual([])
   })
 })

@@ -6,6 +6,7 @@ import type { FieldCall } from './demands.js'
 import { errorOf } from './errors.js'
 import { Execution, type Path, Scope } from './execution.js'
 import { type Hurdle, refusedAs } from './hurdle.js'
+import { handedOn } from './unloaded-row.js'
 
 /** What loaders gave, by hurdle. With it, asking again does not load again. */
 export type LoadedRows = Map<Hurdle, unknown>
@@ -78,7 +79,7 @@ export class Checkpoint {
         if (failure) return failure
       }
       beside = beside.concat(rowsIn(rows, requirement.types, scope.tenant))
-      rowsByInfo.set(info, rows.length === 1 ? rows[0] : rows)
+      rowsByInfo.set(info, rows.length === 1 ? handedOn(rows[0]) : rows.map(handedOn))
     }
     for (const [hurdle, scope] of scopes) {
       if (hurdle.demand.role === undefined) continue

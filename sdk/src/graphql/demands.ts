@@ -2,7 +2,9 @@ import { type GraphQLResolveInfo, getNamedType, isInputObjectType } from 'graphq
 import { typeOf } from '../../../engine/permission.js'
 import type { Awaitable } from '../guards/core.js'
 import { needsPermission, needsRole, needsSomeRow, type Requirement } from '../guards/requirements.js'
+import { warnerFor } from '../warnings.js'
 import { type CompositeType, type Field, statementsOf } from './declarations.js'
+import { UnloadedRow } from './unloaded-row.js'
 
 // biome-ignore lint/suspicious/noExplicitAny: a guard is written apart from the schema, whose types it cannot know
 export type Loose = any
@@ -58,8 +60,9 @@ export function demandsOn(element: CompositeType | Field, loaders: Loaders): Dem
     })
   const permissions = stated('requirePermission').map(({ permission, anyRow, tenantArg, idArg }) => {
     const idOf = argumentReader(element, idArg)
-    const load = idOf && loaderOf(loaders, typeOf(String(permission)))
-    const rowsOf: Demand['rowsOf'] = idOf && ((...call) => rowsNamed(idOf(...call), load, call[2]))
+    const type = typeOf(String(permission))
+    const load = idOf && (loaderOf(loaders, type) ?? withoutLoader(element, type))
+    const rowsOf: Demand['rowsOf'] = idOf && load && ((...call) => rowsNamed(idOf(...call), load, call[2]))
     return permissionDemand(permission as string, anyRow, { tenantOf: argumentReader(element, tenantArg), rowsOf })
   })
   const roles = stated('requireRole').map(({ role, tenantArg }) =>
@@ -80,9 +83,20 @@ function loaderOf(loaders: Loaders, type: string): Loaders[string] | undefined {
   return undefined
 }
 
-/** With no loader, the row is only its id. An argument that was left out names no rows, which never passes. */
-function rowsNamed(ids: unknown, load: Loaders[string] | undefined, context: unknown): Promise<unknown[]> {
-  return Promise.all([ids ?? []].flat().map((id) => (id === null ? undefined : load ? load(id, context) : { id })))
+/** Only the policy tells whether an id is enough, so it is when a rule reads more that this warns. */
+function withoutLoader(element: CompositeType | Field, type: string): Loaders[string] {
+  const warn = warnerFor(element)
+  const onRead = (field: string) =>
+    warn(
+      'GATEPOST_UNLOADED_ROW',
+      `The guard on ${element.name} has only an id, so resource.${field} is unknown, which may refuse. Give protect loaders.${type}.`,
+    )
+  return (id) => new UnloadedRow(id, onRead)
+}
+
+/** An argument that was left out names no rows, which never passes. */
+function rowsNamed(ids: unknown, load: Loaders[string], context: unknown): Promise<unknown[]> {
+  return Promise.all([ids ?? []].flat().map((id) => (id === null ? undefined : load(id, context))))
 }
 
 /** Reads an argument, or with a name such as `input.postId` a field within one. */
