@@ -1,4 +1,5 @@
 export type { Refusal } from './guards/core.js'
+export { errorFormatter } from './trpc/error-formatter.js'
 export { createGuard, type Guard, type GuardOptions } from './trpc/guard.js'
 export {
   allow,

@@ -13,7 +13,20 @@ import * as z from 'zod'
 import { freePort } from '../../service/test/support/postgres.js'
 import { suiteService } from '../../service/test/support/service.js'
 import { ForbiddenError } from '../src/index.js'
-import { allow, and, assertGuarded, chain, createGuard, deny, not, or, race, rule, shield } from '../src/trpc.js'
+import {
+  allow,
+  and,
+  assertGuarded,
+  chain,
+  createGuard,
+  deny,
+  errorFormatter,
+  not,
+  or,
+  race,
+  rule,
+  shield,
+} from '../src/trpc.js'
 import { BLOG } from './support/blog.js'
 import { clientOf, listen, POSTS, spiedClient } from './support/gate.js'
 import { GLOBEX_ROW, SENT, TWO_TENANTS } from './support/tenants.js'
@@ -163,6 +176,46 @@ test("a subscription's view follows the policy while its guard still passes", as
   await revokeAlice()
   await expect.poll(next).toBe(false)
   await events.return()
+})
+
+describe('assert where no guard runs, with errorFormatter', () => {
+  const formatted = initTRPC.create({ errorFormatter })
+  const permission = 'post:publish'
+  const answerOf = (call) => call.catch(({ data, shape }) => [data.code, data.httpStatus, shape.code])
+
+  test('is UNAUTHORIZED or FORBIDDEN, and other errors are left as they are', async () => {
+    const gate = clientOf(api.url)
+    const router = formatted.router({
+      remote: formatted.procedure.query(({ ctx }) => gate.assert({ subject: ctx.user, permission })),
+      local: formatted.procedure.query(async ({ ctx }) => (await gate.view({ subject: ctx.user })).assert(permission)),
+      broken: formatted.procedure.query(() => Promise.reject(new Error('broken'))),
+    })
+    for (const [id, refusal] of [
+      [undefined, ['UNAUTHORIZED', 401, -32001]],
+      ['alice', ['FORBIDDEN', 403, -32003]],
+    ]) {
+      const { http, ws } = await serve(router, id)
+      const calls = [http.remote.query(), http.local.query(), ws.remote.query(), http.broken.query()]
+      const internal = ['INTERNAL_SERVER_ERROR', 500, -32603]
+      expect(await Promise.all(calls.map(answerOf))).toEqual([refusal, refusal, refusal, internal])
+    }
+  })
+
+  test('sets the status of the response, also from createContext', async () => {
+    const gate = clientOf(api.url)
+    const refuse = () => gate.assert({ subject: 'alice', permission })
+    const router = formatted.router({
+      open: formatted.procedure.query(() => 1),
+      shut: formatted.procedure.query(refuse),
+    })
+    for (const [path, createContext] of [
+      ['shut', undefined],
+      ['open', refuse],
+    ]) {
+      const url = await listen(createHTTPServer({ router, createContext }))
+      expect((await fetch(`${url}/${path}`)).status).toBe(403)
+    }
+  })
 })
 
 describe.each(['guard', 'shield'])('assert behind a %s', (protection) => {
