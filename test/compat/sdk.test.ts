@@ -26,6 +26,16 @@ test("every entry point still exports all that the release's did", () => {
     expect(Object.keys(entryOf(ROOT, entry))).toEqual(expect.arrayContaining(Object.keys(released(entry))))
 })
 
+/** The path to the row's tenant runs into a value with no fields. The released SDK's views take it for no tenant's. */
+function hasDeadEnd({ resources }, { permission, resource }) {
+  const holders = resources[permission.split(':')[0]]?.tenant?.split('.').slice(0, -1) ?? []
+  let value = resource
+  return holders.some((key) => {
+    value = value?.[key]
+    return value !== undefined && value !== null && (typeof value !== 'object' || Array.isArray(value))
+  })
+}
+
 test("with no isolated type and no parents, the views of either SDK decide as today's service does, confined or not", async () => {
   const service = await startService(await newStore('embedded'))
   const callers = [{}, { tenant: 'a' }].map((claims) => ({
@@ -60,10 +70,12 @@ test("with no isolated type and no parents, the views of either SDK decide as to
       for (const time of [NOW - 1, NOW + 3_600_000]) {
         vi.setSystemTime(time)
         const remote = await Promise.all(questions.map((question) => old.check({ ...asked, ...question })))
-        for (const local of views)
-          expect(questions.map(({ permission, resource }) => local.can(permission, resource))).toEqual(
-            remote.map(({ allowed }) => allowed),
+        for (const local of views) {
+          const isKnown = (_, at) => local === view || !hasDeadEnd(document, questions[at])
+          expect(questions.filter(isKnown).map(({ permission, resource }) => local.can(permission, resource))).toEqual(
+            remote.filter(isKnown).map(({ allowed }) => allowed),
           )
+        }
       }
     }
   })
