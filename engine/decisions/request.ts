@@ -38,9 +38,16 @@ export const sentSubjectSchema = closed({
   groups: sentList<SentGroup>('id', limits.groupsPerSubjectSent)
     .optional()
     .describe('Added to the stored memberships. A bare id is taken only in a check with no tenant.'),
+  unreadGroups: z
+    .literal(true)
+    .optional()
+    .describe('The subject has groups that the caller could not read. Refused if the policy has any group.'),
   properties: field.sentProperties.optional().describe('Override the stored ones, key by key.'),
   withheld: withheldSchema,
-}).overwrite(merged)
+})
+  .overwrite(merged)
+  // From here on, a subject with no `groups` has none to answer for.
+  .overwrite((subject) => (subject.unreadGroups ? { ...subject, groups: subject.groups ?? [] } : subject))
 
 /** Who is asking, where, and in what circumstances. */
 export const circumstances = {

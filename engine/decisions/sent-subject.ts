@@ -20,8 +20,13 @@ export interface SentSubject {
   readonly type?: string
   readonly roles?: readonly SentRole[]
   readonly groups?: readonly SentGroup[]
+  /** The subject has groups that the caller could not read, and any of them could carry a deny. */
+  readonly unreadGroups?: true
   readonly properties?: Properties
 }
+
+const UNREAD =
+  'cannot be read, and the policy has groups: send a list of {"id": ..., "tenant": ...} or {"id": ..., "everywhere": true}, or leave it out'
 
 export function assignmentOf(sent: SentRole, tenant: string | undefined): Assignment {
   return typeof sent === 'string' ? { role: sent, tenant } : { role: sent.role, tenant: sent.tenant }
@@ -32,14 +37,15 @@ export function membershipOf(sent: SentGroup): Membership {
 }
 
 /**
- * A group, or a role that says where it may be given, is not taken to hold in whichever tenant is asked about. A policy
- * with no groups has no use for any that are sent.
+ * A group, or a role that says where it may be given, is not taken to hold in whichever tenant is asked about, and groups
+ * that could not be read are not taken to be none. A policy with no groups has no use for any that are sent.
  */
 export function findUnplaced(
   index: PolicyIndex,
   subject: SentSubject | undefined,
   tenant: string | undefined,
 ): Problem | undefined {
+  if (subject?.unreadGroups && index.subjects.hasType(GROUP)) return { path: ['subject', 'groups'], message: UNREAD }
   if (tenant === undefined || !subject) return undefined
   const { roles = [], groups = [] } = subject
   for (const [place, name] of roles.entries()) {

@@ -1,6 +1,7 @@
 import type { Placed, SentGroup, SentRole, SentSubject } from '../../engine/decisions/sent-subject.js'
 import { isObject } from '../../engine/json.js'
 import { Excerpt } from './rows/excerpt.js'
+import { isList } from './rows/paths.js'
 import { isMongoId, isPlain } from './rows/scalars.js'
 import type { Circumstances, Id, Subject, SubjectGroup, SubjectRole } from './types.js'
 import { idOf, Malformed } from './values.js'
@@ -30,13 +31,14 @@ export function sentSubjectOf(subject: SentCircumstances['subject']): object | u
 function subjectOf(subject: NonNullable<Circumstances['subject']>): SentCircumstances['subject'] {
   // An ObjectId has an `id` of its own, which is its bytes.
   if (typeof subject !== 'object' || isMongoId(subject)) return { id: idOf(subject, 'subject') }
-  const { id, type, roles, groups, properties } = subject as Subject
+  const { id, type, roles, groups, unreadGroups, properties } = subject as Subject & Pick<SentSubject, 'unreadGroups'>
   if (roles !== undefined && !Array.isArray(roles)) throw new Malformed('subject.roles: must be a list')
   return {
     id: idOf(id, 'subject.id'),
     type: type === undefined ? undefined : idOf(type, 'subject.type'),
     roles: roles?.map((role, place) => roleOf(role, `subject.roles[${place}]`)),
-    groups: groupsOf(groups),
+    ...groupsOf(groups),
+    ...(unreadGroups === true && { unreadGroups }),
     properties: properties === undefined ? undefined : Excerpt.of(properties, 'subject.properties'),
   }
 }
@@ -47,22 +49,27 @@ function roleOf(given: SubjectRole, name: string): SentRole {
   return { role: idOf(role, `${name}.role`), ...placeOf(rest, name) }
 }
 
-/** An app's own user may be the subject, and have a field of this name that means something else: its ORM's relation, say. */
-function groupsOf(given: unknown): SentGroup[] | undefined {
-  if (given === undefined || given === null) return undefined
-  if (
-    Array.isArray(given) &&
-    (given.some(saysWhere) || given.every((one) => typeof one !== 'object' || isMongoId(one)))
-  )
-    return given.length > 0 ? given.map(groupOf) : undefined
+/**
+ * An app's own user may be the subject, and have a field of this name that means something else: its ORM's relation, say.
+ * Only the service knows whether a group's deny could be missed for that, so it is told.
+ */
+function groupsOf(given: unknown): Pick<SentSubject, 'groups' | 'unreadGroups'> {
+  if (given === undefined || given === null) return {}
+  const list = typeof given === 'object' && isList(given) ? ([...given] as SubjectGroup[]) : undefined
+  if (list && (list.some(saysWhere) || list.every(isBareId)))
+    return list.length > 0 ? { groups: list.map(groupOf) } : {}
   warn(
     'GATEPOST_UNREAD_GROUPS',
-    'subject.groups is not read: give a list of { id, tenant } or { id, everywhere: true }.',
+    'subject.groups cannot be read, which refuses once the policy has a group. Give a list of { id, tenant } or { id, everywhere: true }, or leave it out.',
   )
-  return undefined
+  return { unreadGroups: true }
 }
 
 const warn = warnerFor(groupsOf)
+
+function isBareId(group: unknown): boolean {
+  return typeof group === 'object' ? group !== null && isMongoId(group) : group !== undefined
+}
 
 function saysWhere(group: unknown): boolean {
   return isObject(group) && isPlain(group) && ('tenant' in group || 'everywhere' in group)

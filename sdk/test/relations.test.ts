@@ -10,6 +10,7 @@ import { NOTHING, newStore, suiteService } from '../../service/test/support/serv
 import { toKysely } from '../src/kysely.js'
 import { createTestClient } from '../src/testing.js'
 import { viewFromJSON } from '../src/view.js'
+import { catchWarnings, FRAMEWORKS } from './support/frameworks.js'
 import { clientOf, spiedClient } from './support/gate.js'
 
 const api = suiteService()
@@ -216,4 +217,59 @@ test("an app's own field called groups is no error while the policy has none, an
   await gate.admin.subjects.deny({ type: 'group', id: 'sales' }, '*')
   const answers = [['sales'], [{ id: 'sales', tenant: 'acme' }], [{ id: 'sales', tenant: undefined }]].map(reason)
   expect(await Promise.all(answers)).toEqual(['invalid', 'denied', 'invalid'])
+})
+
+describe('groups that cannot be read', () => {
+  const UNREADABLE = [
+    [{ id: 'banned' }],
+    [{ id: 'banned', tenantId: 'acme' }],
+    new Set([{ id: 'banned' }]),
+    'banned',
+    Promise.resolve(['banned']),
+    ['banned', null],
+    [null],
+  ]
+  const ann = { id: 'ann', roles: ['viewer'] }
+  const banned = { type: 'group', id: 'banned', denies: [{ permission: '*' }] }
+  const ADVICE = /subject.groups: cannot be read.*"everywhere": true/
+
+  test.each([undefined, 'acme'])('refuse the check and the view once the policy has a group, in %s', async (tenant) => {
+    catchWarnings()
+    const gate = clientOf(api.url)
+    const askers = UNREADABLE.map((groups) => ({ subject: { id: 'ann', groups }, tenant }))
+    await load({ subjects: [ann] })
+    for (const asked of askers) {
+      expect((await gate.check({ ...asked, permission: 'doc:read' })).reason).toBe('granted')
+      expect((await gate.view(asked)).can('doc:read')).toBe(true)
+    }
+    await load({ subjects: [ann, banned] })
+    for (const asked of askers) {
+      const decision = await gate.check({ ...asked, permission: 'doc:read' })
+      expect(decision).toMatchObject({ reason: 'invalid', error: expect.stringMatching(ADVICE) })
+      await expect(gate.view(asked)).rejects.toThrow(ADVICE)
+    }
+  })
+
+  test.each(Object.keys(FRAMEWORKS))('refuse in a guard on %s', async (name) => {
+    catchWarnings()
+    const options = { getUser: () => ({ id: 'ann', groups: [{ id: 'banned' }] }) }
+    const call = await FRAMEWORKS[name](
+      clientOf(api.url),
+      options,
+      (guard) => [guard.permission('doc:read')],
+      () => 1,
+    )
+    await load({ subjects: [ann] })
+    expect((await call(ann)).status).toBe(200)
+    await load({ subjects: [ann, banned] })
+    expect((await call(ann)).status).toBe(403)
+  })
+
+  test('do not include a Set, which is read as a list', async () => {
+    const gate = createTestClient({ ...RULES, subjects: [ann, banned] })
+    const reason = async (...groups) =>
+      (await gate.check({ subject: { id: 'ann', groups: new Set(groups) }, permission: 'doc:read' })).reason
+    const reasons = [reason(), reason('other'), reason('banned'), reason({ id: 'banned', everywhere: true })]
+    expect(await Promise.all(reasons)).toEqual(['granted', 'granted', 'denied', 'denied'])
+  })
 })

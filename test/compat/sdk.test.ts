@@ -1,10 +1,13 @@
 import { readFileSync } from 'node:fs'
+import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import express from 'express'
 import fc from 'fast-check'
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest'
 import { check, NOW, policy } from '../../engine/test/support/arbitraries.js'
 import { SEED } from '../../engine/test/support/engine.js'
+import { listen } from '../../sdk/test/support/gate.js'
 import { tokenOf } from '../../service/test/support/api.js'
 import { BLOG, EXAMPLE, newStore, startService } from '../../service/test/support/service.js'
 import { RELEASE } from './release.js'
@@ -139,4 +142,50 @@ test("today's SDK works with a released instance, and what that cannot read allo
   await expect(gate.view(placed)).rejects.toMatchObject({ code: 'invalid_request' })
   await expect(gate.admin.policy.put(EXAMPLE)).rejects.toThrow('unknown key')
   await expect(gate.admin.subjects.deny('zed', '*', { keepLonger: true })).rejects.toThrow('unknown key')
+})
+
+test("today's SDK, given an ORM's relation named groups, decides with a released instance as before", async () => {
+  const service = await startReleased(await newStore())
+  const gate = clientOf(ROOT, service.url)
+  await gate.admin.policy.put(BLOG)
+  const subject = { id: 'zed', roles: ['editor'], groups: [{ id: 1, name: 'Sales' }] }
+  const post = { id: 9, orgId: 'acme', locked: false }
+  // The second has a field that is withheld, which such an instance does not know of either.
+  for (const resource of [post, { ...post, passwordHash: 'x' }]) {
+    const asked = { subject, tenant: 'acme', permission: 'post:update', resource }
+    expect((await gate.check(asked)).reason).toBe('granted')
+    expect((await gate.check({ ...asked, subject: { ...subject, roles: [] } })).reason).toBe('no_grant')
+  }
+  expect((await gate.view({ subject, tenant: 'acme' })).can('post:update', post)).toBe(true)
+})
+
+test("the released Express guard follows today's service, and answers 503 once a type has parents", async () => {
+  const service = await startService(await newStore())
+  await service.put('/v1/policy', {
+    resources: { doc: { tenant: 'orgId' } },
+    roles: { authenticated: { permissions: ['doc:read'] }, editor: { permissions: ['doc:edit'] } },
+    subjects: [
+      { type: 'group', id: 'team', roles: [{ role: 'editor', tenant: 'acme' }] },
+      { id: 'ann', groups: ['team'] },
+      { id: 'bob', denies: [{ permission: '*', tenant: 'globex' }] },
+    ],
+  })
+  const docs = { 1: { id: 1, orgId: 'acme' }, 2: { id: 2, orgId: 'globex' } }
+  const guard = released('/express').createGuard(clientOf(RELEASE, service.url), {
+    getUser: ({ headers }) => headers['x-user'],
+    getTenant: () => 'acme',
+  })
+  const app = express()
+  for (const action of ['read', 'edit']) {
+    const guarded = guard.permission(`doc:${action}`, { resource: ({ params }) => docs[params.id] })
+    app.get(`/${action}/:id`, guarded, (_, response) => response.end())
+  }
+  const url = await listen(createServer(app))
+  const statuses = (user, ...paths) =>
+    Promise.all(paths.map(async (path) => (await fetch(url + path, { headers: user && { 'x-user': user } })).status))
+  expect(await statuses('ann', '/edit/1', '/edit/2', '/edit/3')).toEqual([200, 403, 404])
+  expect(await statuses('bob', '/read/1', '/read/2', '/edit/1')).toEqual([200, 403, 403])
+  expect(await statuses(undefined, '/read/1')).toEqual([401])
+  await service.put('/v1/resources/doc', { tenant: 'orgId', parents: { folderId: 'folder' } })
+  expect(await statuses('ann', '/edit/1')).toEqual([503])
 })

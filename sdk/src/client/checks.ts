@@ -6,7 +6,7 @@ import { Malformed } from '../values.js'
 import { invalid } from '../view/local-view.js'
 import { Batcher } from './batcher.js'
 import type { Connection } from './connection.js'
-import { isUnknownField, plainExcerptsOf, plainSubjectOf } from './older-instances.js'
+import { isUnknownField, plainExcerptsOf, plainSubjectOf, withoutUnreadGroups } from './older-instances.js'
 import { excerptsOf, type ReadCheck } from './read-check.js'
 import type { Credential, Tokens } from './tokens.js'
 import type { ViewSource } from './views.js'
@@ -33,7 +33,9 @@ export class CheckSource {
   }
 
   ask(check: ReadCheck): Promise<Decision> {
-    if (!Object.values(excerptsOf(check)).some((excerpt) => excerpt?.isPartial)) return this.#send(check, textOf(check))
+    const mayTakeRounds =
+      check.subject?.unreadGroups || Object.values(excerptsOf(check)).some((excerpt) => excerpt?.isPartial)
+    if (!mayTakeRounds) return this.#send(check, textOf(check))
     const decision = this.#askInRounds(check)
     const forget = () => this.#underWay.delete(decision)
     this.#underWay.add(decision)
@@ -47,7 +49,7 @@ export class CheckSource {
     if (this.#underWay.size > 0) await Promise.allSettled(this.#underWay)
   }
 
-  async #askInRounds(check: ReadCheck): Promise<Decision> {
+  async #askInRounds(check: ReadCheck, given?: Credential): Promise<Decision> {
     const topic = check.permission ?? '*'
     const excerpts = excerptsOf(check)
     function unfold(name: string): boolean {
@@ -56,9 +58,11 @@ export class CheckSource {
     }
     for (const name of this.#needed.get(topic) ?? []) unfold(name)
     // The app's token may depend on who is calling, so the later requests use this one.
-    const credential = await this.#tokens.current()
+    const credential = given ?? (await this.#tokens.current())
     for (;;) {
       const decision = await this.#send(check, textOf(check), credential)
+      const groupless = withoutUnreadGroups(check, decision.error)
+      if (groupless) return this.#askInRounds(groupless, credential)
       if (isUnknownField(decision.error)) return this.#askOlderInstance(check, credential)
       const added = decision.allowed ? [] : (decision.missing ?? []).filter(unfold)
       if (added.length === 0) return decision

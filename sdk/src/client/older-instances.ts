@@ -26,6 +26,18 @@ export function isUnknownField(message: string | undefined): boolean {
   return message?.includes('unknown key "withheld') === true
 }
 
+/**
+ * If this is such an instance's complaint of `unreadGroups`, the question to ask it instead. It has no memberships, so
+ * no group's deny is missed there.
+ */
+export function withoutUnreadGroups<Asked extends SentCircumstances>(
+  asked: Asked,
+  complaint: string | undefined,
+): Asked | undefined {
+  if (!asked.subject?.unreadGroups || !complaint?.includes('unknown key "unreadGroups"')) return undefined
+  return { ...asked, subject: { ...asked.subject, unreadGroups: undefined } }
+}
+
 function tooOld(name: string): Malformed {
   return new Malformed(`${name}: cannot be sent to this instance, which is older than the SDK; pass plain values`)
 }

@@ -9,7 +9,7 @@ import { CompiledView } from '../view/rules.js'
 import type { Connection } from './connection.js'
 import { KnownSubtrees } from './known-subtrees.js'
 import { LiveCache } from './live-cache.js'
-import { isUnknownField, plainSubjectOf } from './older-instances.js'
+import { isUnknownField, plainSubjectOf, withoutUnreadGroups } from './older-instances.js'
 import type { ClientOptions } from './options.js'
 import { Reporter } from './reporter.js'
 import type { Credential } from './tokens.js'
@@ -58,7 +58,10 @@ export class ViewSource {
     try {
       compiled = cached?.view ?? (await (this.#cache?.fill(question, credential, asked, fetchView) ?? fetchView()))
     } catch (error) {
-      if (!(error instanceof RequestError && isUnknownField(error.message) && isPartial)) throw error
+      if (!(error instanceof RequestError)) throw error
+      const groupless = withoutUnreadGroups(asked, error.message)
+      if (groupless) return again(groupless)
+      if (!(isUnknownField(error.message) && isPartial)) throw error
       return again(plainlyAsked(asked))
     }
     if (isPartial) {
