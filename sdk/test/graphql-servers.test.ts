@@ -25,6 +25,7 @@ import {
   directiveTypeDefs,
   yogaResponseCache,
 } from '../src/graphql.js'
+import { catchWarnings } from './support/frameworks.js'
 import { clientOf, listen, spiedClient } from './support/gate.js'
 import { DOCS, POLICY, summaryOf, USERS } from './support/graph.js'
 
@@ -377,6 +378,44 @@ describe('federation', () => {
       expect(data._entities.map((entity) => entity?.n ?? null)).toEqual([7, null, null, null])
     },
   )
+
+  describe('an object within a representation', () => {
+    /** Gives `secret` of the doc that the caller sent, for each user, or null where it is refused. */
+    async function secretsOf(directive, users, type = 'Doc') {
+      const schema = subgraphOf(
+        `type Note @key(fields: "id") { id: ID!, doc: ${type} @external, about: ${type} @requires(fields: "doc { id }") }
+        type ${type} { id: ID!, secret: Int ${directive} }`,
+        { Note: { about: ({ doc }) => doc }, [type]: { secret: () => 7 } },
+      )
+      const guard = guardOf()
+      const url = await SERVERS.Yoga(guard, guard.protect(schema))
+      const query = 'query($sent: [_Any!]!) { _entities(representations: $sent) { ... on Note { about { secret } } } }'
+      const sent = [{ __typename: 'Note', id: '1', doc: { id: '2' } }]
+      return Promise.all(
+        users.map(async (user) => (await post(url, user, query, { sent })).data._entities[0].about.secret),
+      )
+    }
+    const READ = '@requirePermission(permission: "doc:read")'
+    const BASIC = '@requireRole(role: "basic")'
+
+    test("could be any tenant's, so a ban follows it and a tenant's role does not hold beside it", async () => {
+      const warnings = catchWarnings()
+      await api.put('/v1/resources/doc', { owner: ['ownerId'], tenant: 'orgId' })
+      await api.put('/v1/subjects/banned', { roles: ['admin'], denies: [{ permission: '*', tenant: 'b' }] })
+      await api.put('/v1/subjects/staff', { roles: ['basic'] })
+      expect(await secretsOf(READ, ['root', 'banned'])).toEqual([7, null])
+      expect(warnings()).toEqual([expect.stringMatching(/^GATEPOST_UNLOADED_ROW: .*resource.orgId/)])
+      expect(await secretsOf(BASIC, ['staff', 'bob'])).toEqual([7, null])
+      expect(await secretsOf(BASIC, ['staff', 'bob'], 'Money')).toEqual([7, 7])
+    })
+
+    test('lifts no deny on has()', async () => {
+      catchWarnings()
+      expect(await secretsOf(READ, ['root'])).toEqual([7])
+      await api.put('/v1/denies/held', { permission: 'doc:read', when: 'has(resource.hold)' })
+      expect(await secretsOf(READ, ['root'])).toEqual([null])
+    })
+  })
 
   test('_entities refuses before it loads, and by default refuses an entity that nothing guards', async () => {
     const { docs, vault, docsSchema } = await start()

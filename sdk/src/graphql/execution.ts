@@ -4,8 +4,10 @@ import type { GuardCore, Refusal } from '../guards/core.js'
 import type { Requirement } from '../guards/requirements.js'
 import type { LocalView } from '../view/local-view.js'
 import type { RowType } from '../view/tenancies.js'
+import { warnerFor } from '../warnings.js'
 import type { Loose } from './demands.js'
 import { throwTranslated } from './errors.js'
+import { UnloadedRow } from './unloaded-row.js'
 
 export type Path = GraphQLResolveInfo['path']
 
@@ -116,12 +118,26 @@ export class Execution {
     return path.prev?.prev !== undefined && this.entities?.rows.has(path.prev.prev) === true
   }
 
-  /** The row that a field's guard judges. Nothing that a caller sent in a representation may decide. */
-  rowAt(path: Path, parent: object): object {
+  /**
+   * The row that a field's guard judges. Nothing that a caller sent in a representation may decide, nor may what they left
+   * out. `beside` is the parent's type, if the guard only stands beside it.
+   */
+  rowAt(path: Path, parent: object, beside: RowType | undefined): object {
     if (!this.entities) return parent
-    if (this.entities.sent.has(parent)) return { id: (parent as { id?: unknown }).id }
+    if (this.entities.sent.has(parent)) return this.#rowOfSent(parent, beside)
     const rows = path.prev?.prev && this.entities.rows.get(path.prev.prev)
     return (rows?.[path.prev?.key as number] as object | undefined) ?? parent
+  }
+
+  #rowOfSent({ id }: { id?: unknown }, beside: RowType | undefined): object {
+    // With its fields unknown, a mere value such as an amount would be guessed to be a row of every type that has tenants.
+    if (beside && !this.view.beside.hasTenants({ ...beside, guesses: [] })) return { id }
+    return new UnloadedRow(id, (field) =>
+      warnerFor(this.core)(
+        'GATEPOST_UNLOADED_ROW',
+        `A guarded object came within a representation, so resource.${field} is unknown, which may refuse. Have its resolver load the row.`,
+      ),
+    )
   }
 
   /** The scope of a tenant that an argument names, or undefined if the operation has named too many. */

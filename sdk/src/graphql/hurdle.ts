@@ -33,7 +33,7 @@ export class Hurdle {
   /** For a hurdle that loads no rows. */
   failureAt(execution: Execution, scope: Scope, parent: object, path: Path): Failure | undefined {
     if (this.onParent === undefined && this.besideParent === undefined) return this.failureIn(scope, undefined)
-    return this.failureOn(scope, execution.rowAt(path, parent), parent)
+    return this.failureOn(scope, execution.rowAt(path, parent, this.besideParent), parent)
   }
 
   /** `row` is what decides for the parent. Where a caller sent the parent's fields, they can only count against what stands beside it. */

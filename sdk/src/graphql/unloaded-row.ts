@@ -1,8 +1,8 @@
 import { UNREADABLE } from '../../../engine/conditions/withheld.js'
 
 /**
- * The row that an argument names, where there is no loader. Its fields are not absent, but unknown: it could be any
- * tenant's, and any deny could be true of it. A view reads it as it reads a Map.
+ * A row that a caller names, by an argument with no loader or within a representation. Its fields are not absent, but
+ * unknown: it could be any tenant's, and any deny could be true of it. A view reads it as it reads a Map.
  */
 export class UnloadedRow {
   readonly id: unknown
