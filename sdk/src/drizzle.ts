@@ -3,23 +3,30 @@ import type { Filter } from '../../engine/filters/filter.js'
 import type { ColumnFacts } from './sql/columns.js'
 import { isExactDecimal, LONG_NUMERAL } from './sql/numerals.js'
 import { parsedNumerics } from './sql/pg-parsers.js'
-import { translate } from './sql/translate.js'
+import { type Relation, translate } from './sql/translate.js'
+
+type Columns = Readonly<Record<string, Column | Relation<Column>>>
 
 /**
  * For `.where()` on Postgres: selects exactly the rows that a check allows. A table's keys are the row's properties; if
  * they differ, pass an object from properties to columns. Throws if the filter reads a property that is not there.
  */
-export function toDrizzle(filter: Filter, source: Table | Readonly<Record<string, Column>>): SQL {
-  const columns: Readonly<Record<string, Column>> = is(source, Table) ? getTableColumns(source) : source
+export function toDrizzle(filter: Filter, source: Table | Columns): SQL {
+  const columns: Columns = is(source, Table) ? getTableColumns(source) : source
   const parts = translate(filter, (property) => {
     const column = Object.hasOwn(columns, property) ? columns[property] : undefined
-    return column && { column, name: column.name, isFromSchema: true, ...readingOf(column) }
+    if (!column || isRelation(column)) return column
+    return { column, name: column.name, isFromSchema: true, ...readingOf(column) }
   })
   const pieces = parts.map((part) => {
     if (typeof part === 'string') return sql.raw(part)
     return 'value' in part ? sql.param(part.value) : (part.column as Column)
   })
   return sql.join(pieces)
+}
+
+function isRelation(entry: Columns[string]): entry is Relation<Column> {
+  return 'as' in entry && entry.as === 'relation'
 }
 
 type Reading = Omit<ColumnFacts, 'name'>

@@ -2,7 +2,7 @@ import { type Expression, type ExpressionBuilder, type SqlBool, type StringRefer
 import type { Filter } from '../../engine/filters/filter.js'
 import type { ColumnForm, ColumnType } from './sql/columns.js'
 import { parsedBigints, parsedNumerics, parsedTimestamps } from './sql/pg-parsers.js'
-import { translate } from './sql/translate.js'
+import { type Relation, translate } from './sql/translate.js'
 
 export type { ColumnForm, ColumnType }
 
@@ -16,6 +16,9 @@ const PARSED = new Map<ColumnType, () => ColumnForm | undefined>([
   ['numeric', parsedNumerics],
   ['timestamp', parsedTimestamps],
 ])
+
+/** A map that may also name the relations that are left-joined. */
+export type JoinedColumnMap<Column = string> = Readonly<Record<string, ColumnMap<Column>[string] | Relation<Column>>>
 
 /** Fits a query only if its tables have all these columns. */
 type Where<Column extends string> = <DB, Table extends keyof DB>(
@@ -31,10 +34,10 @@ type Where<Column extends string> = <DB, Table extends keyof DB>(
  * For `.where()` on Postgres: selects exactly the rows that a check allows. Throws if the filter reads a property that
  * is not mapped. The columns are checked against the query's tables.
  */
-export function toKysely<const Column extends string>(filter: Filter, columns: ColumnMap<Column>): Where<Column> {
+export function toKysely<const Column extends string>(filter: Filter, columns: JoinedColumnMap<Column>): Where<Column> {
   const parts = translate(filter, (property) => {
-    const entry = Object.hasOwn(columns, property) ? (columns as ColumnMap)[property] : undefined
-    if (entry === undefined) return undefined
+    const entry = Object.hasOwn(columns, property) ? (columns as JoinedColumnMap)[property] : undefined
+    if (entry === undefined || (typeof entry !== 'string' && entry.as === 'relation')) return entry
     const { column, type, as }: Exclude<ColumnMap[string], string> =
       typeof entry === 'string' ? { column: entry } : entry
     if (as !== undefined) return { column, name: column, type, as }

@@ -246,7 +246,7 @@ export function columnValue(reference: Sql, facts: ColumnFacts, { property, need
   }
 }
 
-function presenceOf(value: Sql): Pick<Value, 'isNull' | 'isSet'> {
+export function presenceOf(value: Sql): Pick<Value, 'isNull' | 'isSet'> {
   return { isNull: sql`(${value} is null)`, isSet: sql`(${value} is not null)` }
 }
 

@@ -11,13 +11,21 @@ import {
 } from '../../../engine/conditions/tree.js'
 import type { Filter } from '../../../engine/filters/filter.js'
 import { idText } from '../../../engine/text.js'
-import { type ColumnFacts, columnValue } from './columns.js'
+import { type ColumnFacts, columnValue, presenceOf } from './columns.js'
 import { and, or, type Piece, piecesOf, raw, Sql, sql, type Test, unless, withSources } from './fragment.js'
 import { EARLIEST_MS } from './times.js'
 import { ABSENT, constantValue, decimalValue, every, MAX_SAFE, type Value } from './values.js'
 
+/** A relation that may be null, told by a column of the joined table that is NULL only where no row was joined. */
+export interface Relation<Column> {
+  readonly column: Column
+  readonly as: 'relation'
+}
+
 /** The column that holds a property, as the query builder takes it, and what is known of it. */
-export type ColumnLookUp = (property: string) => ({ readonly column: unknown } & ColumnFacts) | undefined
+export type ColumnLookUp = (
+  property: string,
+) => ({ readonly column: unknown } & ColumnFacts) | Relation<unknown> | undefined
 
 /**
  * SQL that selects exactly the rows of which a filter is true. Each comparison is translated twice over: into SQL for
@@ -171,11 +179,23 @@ class Translator {
     for (let length = path.length; length > 0; length--) {
       const property = path.slice(0, length).join('.')
       const found = this.#columnOf(property)
-      if (!found) continue
-      const use = { property, needsList, place: this.#columnsRead++ }
-      return { whole: columnValue(new Sql([{ column: found.column }]), found, use), inner: path.slice(length) }
+      // A relation's fields each need a column of their own.
+      if (!found || (found.as === 'relation' && length < path.length)) continue
+      const reference = new Sql([{ column: found.column }])
+      const value =
+        found.as === 'relation'
+          ? { ...presenceOf(reference), isObject: presenceOf(reference).isSet }
+          : columnValue(reference, found, { property, needsList, place: this.#columnsRead++ })
+      const isNull = and(this.#isJoined(path.slice(0, length - 1)), value.isNull)
+      return { whole: { ...value, isNull }, inner: path.slice(length) }
     }
     throw new TypeError(`The filter reads resource.${path.join('.')}, which is mapped to no column`)
+  }
+
+  /** Every relation on a path is there. Where one is not, a left join's NULL stands for a field that is absent, and not null. */
+  #isJoined(path: readonly string[]): Test {
+    const steps = path.map((_, at) => this.#columnOf(path.slice(0, at + 1).join('.')))
+    return and(...steps.map((step) => step?.as !== 'relation' || presenceOf(new Sql([{ column: step.column }])).isSet))
   }
 
   /** Unlike a column, whose `time` is only what `timestamp()` would make of it, this has no other kind. */
