@@ -43,3 +43,9 @@ tests:
     permission: "page:edit"
     resource: *bands
     expect: allow
+  - name: a stored page is checked by its id alone
+    subject: alice
+    tenant: acme
+    permission: "page:read"
+    resource: { id: benefits }
+    expect: allow

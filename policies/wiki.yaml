@@ -25,7 +25,7 @@ subjects:
   - { id: alice, groups: [{ id: acme/staff, tenant: acme }] }
   - { id: bob, groups: [{ id: acme/people, tenant: acme }] }
 
-# Only the pages that lie between others are stored.
+# Only the pages that lie between others are stored, each with its tenant.
 records:
-  - { type: page, id: benefits, properties: { parentId: handbook } }
-  - { type: page, id: salaries, properties: { parentId: handbook, isPrivate: true } }
+  - { type: page, id: benefits, properties: { orgId: acme, parentId: handbook } }
+  - { type: page, id: salaries, properties: { orgId: acme, parentId: handbook, isPrivate: true } }
