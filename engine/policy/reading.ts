@@ -100,6 +100,7 @@ function toProblems(issue: z.core.$ZodIssue, outer: Path): Problem[] {
     const kinds = issue.errors.flat().flatMap((inner) => toProblems(inner, path).map(({ message }) => message))
     return [{ path, message: [...new Set(kinds)].join(' or ').replaceAll(' or must be', ' or') }]
   }
+  if (issue.code === 'invalid_key') return issue.issues.flatMap((inner) => toProblems(inner, path))
   const flaw: Problem | undefined = issue.code === 'custom' ? issue.params?.diagnose?.(issue.input) : undefined
   return [flaw ? { path: [...path, ...flaw.path], message: flaw.message } : { path, message: issue.message }]
 }

@@ -236,6 +236,9 @@ describe('parents', () => {
       },
     ])
     expect(refusals(() => engineOf(JSON.parse('{"resources":{"a":{"parents":{"__proto__":"b"}}}}')))).toHaveLength(1)
+    expect(JSON.stringify(refusals(() => engineOf({ resources: { a: { parents: { 'a..b': 'x' } } } })))).toMatch(
+      /a\.\.b.*must not start or end with a dot, or hold two in a row/,
+    )
   })
 })
 

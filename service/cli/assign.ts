@@ -1,4 +1,4 @@
-import { type Assignment, compareAssignments } from '../../engine/policy/model.js'
+import { type Assignment, compareAssignments, GROUP, type Membership, type Subject } from '../../engine/policy/model.js'
 import { quote } from '../../engine/text.js'
 import { expiryOf } from '../../engine/time.js'
 import type { Admin } from '../../sdk/src/index.js'
@@ -10,11 +10,13 @@ import { printJson } from './policy-file.js'
 
 type Options = SubjectOptions & { readonly expiresAt?: string; readonly keepLonger?: boolean; readonly wait?: boolean }
 
+const MOST_NAMED = 5
+
 export function assign(id: string, role: string, options: Options): Promise<void> {
   const limits = { ...scopeOf(options), expiresAt: options.expiresAt }
   const { keepLonger } = options
   return withService(async ({ admin }) => {
-    const held = await assignmentsOf(admin, id, role, options)
+    const held = assignmentsOf(await subjectOf(admin, id, options.type), role)
     const replaced = held.find((entry) => compareAssignments(entry, { role, ...limits }) === 0)
     const written = await admin.subjects.assign({ id, type: options.type }, role, {
       ...limits,
@@ -31,16 +33,19 @@ export function assign(id: string, role: string, options: Options): Promise<void
   })
 }
 
-/** Fails if it revokes nothing while the subject has the role under other limits, which is most likely a forgotten flag. */
+/** Fails if it revokes nothing while the subject has the role: through a group, or under limits that no flag named. */
 export function revoke(id: string, role: string, options: Options): Promise<void> {
   const limits = scopeOf(options)
   return withService(async ({ admin }) => {
     const written = await admin.subjects.revoke({ id, type: options.type }, role, { ...limits, ...waitOf(options) })
-    const kept = (await assignmentsOf(admin, id, role, options)).slice(0, 5)
-    const still = kept.map((entry) => quote(role) + limitsText(entry)).join(', and ')
+    const subject = await subjectOf(admin, id, options.type)
+    const own = assignmentsOf(subject, role).map((entry) => quote(role) + limitsText(entry))
+    const ofGroups = await heldThroughGroups(admin, subject, role)
+    const still = [...own.slice(0, MOST_NAMED), ...ofGroups.slice(0, MOST_NAMED)].join(', and ')
+    const cure = own.length > 0 ? 'see --tenant and --resource' : 'end the membership, or revoke it with --type group'
     const what = `${quote(role)}${limitsText(limits)}`
     const idle = `${quote(id)} has no assignment of ${what}, so nothing changed`
-    if (!written.changed && still) throw new StartError(`${idle}. They have ${still}; see --tenant and --resource`)
+    if (!written.changed && still) throw new StartError(`${idle}. They have ${still}; ${cure}`)
     if (options.json) printJson(written)
     else if (!written.changed) console.log(`${idle}.`)
     else
@@ -61,12 +66,45 @@ function waitOf({ wait }: Options): { wait?: 'all' } {
   return wait ? { wait: 'all' } : {}
 }
 
-/** None if the token may not read the whole subject, as one that is confined to a tenant may not. */
-async function assignmentsOf(admin: Admin, id: string, role: string, { type }: Options): Promise<Assignment[]> {
+/** In words, the assignments of a role to the groups that a subject reaches in any tenant, the nearest first. */
+async function heldThroughGroups(admin: Admin, subject: Subject | undefined, role: string): Promise<string[]> {
+  const held = new Set<string>()
+  const reached = new Map<string, Membership>()
+  function enter(member: Subject | undefined, within: string | undefined): void {
+    for (const { id, tenant } of liveWithin(member?.groups ?? [], within))
+      reached.set(JSON.stringify([id, tenant]), { id, tenant })
+  }
+  enter(subject, undefined)
+  for (const { id, tenant } of reached.values()) {
+    const group = await subjectOf(admin, id, GROUP)
+    for (const entry of liveWithin(assignmentsOf(group, role), tenant))
+      held.add(`${quote(role)}${limitsText(entry)} through the group ${quote(id)}`)
+    if (held.size >= MOST_NAMED) break
+    enter(group, tenant)
+  }
+  return [...held]
+}
+
+/** What is reached through a membership with a tenant holds only there. */
+function liveWithin<Entry extends Assignment | Membership>(
+  entries: readonly Entry[],
+  within: string | undefined,
+): Entry[] {
+  return entries
+    .map((entry) => ({ ...entry, tenant: entry.tenant ?? within }))
+    .filter((entry) => expiryOf(entry) > Date.now() && (within === undefined || entry.tenant === within))
+}
+
+function assignmentsOf(subject: Subject | undefined, role: string): Assignment[] {
+  return subject?.roles.filter((entry) => entry.role === role) ?? []
+}
+
+/** Undefined also if the token may not read the whole subject, as one that is confined to a tenant may not. */
+async function subjectOf(admin: Admin, id: string, type: string | undefined): Promise<Subject | undefined> {
   try {
-    return (await admin.subjects.get({ id, type })).roles.filter((entry) => entry.role === role)
+    return await admin.subjects.get({ id, type })
   } catch (error) {
-    if (codeOf(error) === 'not_found' || codeOf(error) === 'wrong_tenant') return []
+    if (codeOf(error) === 'not_found' || codeOf(error) === 'wrong_tenant') return undefined
     throw error
   }
 }

@@ -216,6 +216,23 @@ describe('with a service', () => {
     })
   })
 
+  test('revoke names the group that a role comes from', async () => {
+    await api.put('/v1/policy', {
+      subjects: [
+        { type: 'group', id: 'staff', groups: ['design'], roles: [{ role: 'author', tenant: 'acme' }] },
+        { type: 'group', id: 'design', groups: ['staff'] },
+        { id: 'dee', groups: ['design'] },
+        { id: 'gus', groups: [{ id: 'design', tenant: 'globex' }] },
+      ],
+    })
+    const revoke = () => run(['revoke', 'dee', 'author', '--tenant', 'acme'])
+    const source = '"author" in "acme" through the group "staff"'
+    expect(await revoke()).toMatchObject({ status: 1, stderr: expect.stringContaining(`changed. They have ${source}`) })
+    expect((await run(['revoke', 'gus', 'author', '--tenant', 'acme'])).status).toBe(0)
+    await api.put('/v1/subjects/dee/roles/author?tenant=acme')
+    expect(await revoke()).toMatchObject({ status: 0, stdout: expect.stringContaining(`They still have ${source}`) })
+  })
+
   test('assign, check and revoke, with their exit codes', async () => {
     const check = () => run(['check', '007', 'post:read', '--tenant', 'acme', '--resource', '1'])
     expect(

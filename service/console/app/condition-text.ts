@@ -16,7 +16,9 @@ export function conditionText(node: Condition, indent = ''): string {
         ? `${operandText(node.of.left)} != ${operandText(node.of.right)}`
         : `not (${conditionText(node.of)})`
     case 'has':
-      return `has(${nameOf(node.left)})`
+      return node.orDeadEnd
+        ? `(has(${nameOf(node.left)}), or its path runs into a value that is neither null nor an object)`
+        : `has(${nameOf(node.left)})`
     case 'flag':
       return operandText(node.left)
     case 'isList':
