@@ -16,7 +16,7 @@ export function toDrizzle(filter: Filter, source: Table | Columns): SQL {
   const parts = translate(filter, (property) => {
     const column = Object.hasOwn(columns, property) ? columns[property] : undefined
     if (!column || isRelation(column)) return column
-    return { column, name: column.name, isFromSchema: true, ...readingOf(column) }
+    return { column, name: column.name, isFromSchema: true, ...traitsOf(column) }
   })
   const pieces = parts.map((part) => {
     if (typeof part === 'string') return sql.raw(part)
@@ -29,10 +29,10 @@ function isRelation(entry: Columns[string]): entry is Relation<Column> {
   return 'as' in entry && entry.as === 'relation'
 }
 
-type Reading = Omit<ColumnFacts, 'name'>
+type ColumnTraits = Omit<ColumnFacts, 'name'>
 
 /** By Drizzle's class and not the SQL type: it is the class that says what a row's field is in JavaScript. */
-const READINGS: Record<string, Reading> = {
+const TRAITS: Record<string, ColumnTraits> = {
   PgText: { type: 'text' },
   PgVarchar: { type: 'varchar' },
   PgChar: { type: 'char' },
@@ -61,19 +61,19 @@ const READINGS: Record<string, Reading> = {
   PgJson: { type: 'json', isParsedTwice: true },
 }
 
-function readingOf(column: Column): Reading {
+function traitsOf(column: Column): ColumnTraits {
   if (column.columnType === 'PgArray') {
-    const member = readingOf((column as Column & { baseColumn: Column }).baseColumn)
+    const member = traitsOf((column as Column & { baseColumn: Column }).baseColumn)
     return { ...member, type: `${member.type ?? 'custom'}[]` }
   }
   // Drizzle makes text again of what pg has parsed, but not the column's text: 1.50 comes back as 1.5.
   if (column.columnType === 'PgNumeric' && parsedNumerics()) return { type: 'numeric' }
-  const known = column.columnType === 'PgCustomColumn' ? customReadingOf(column) : READINGS[column.columnType]
+  const known = column.columnType === 'PgCustomColumn' ? customTraitsOf(column) : TRAITS[column.columnType]
   return known ?? { type: `${column.getSQLType()} (${column.columnType})` }
 }
 
 /** Nothing is known of what `fromDriver` does, unless it makes a Decimal of a numeric. */
-function customReadingOf(column: Column): Reading | undefined {
+function customTraitsOf(column: Column): ColumnTraits | undefined {
   // With none, the row holds what the driver gave, and Drizzle has the driver give times as text.
   if ('mapFrom' in column && column.mapFrom === undefined) return { type: undefined, as: 'text' }
   if (!/^(numeric|decimal)\b[^[]*$/i.test(column.getSQLType())) return undefined

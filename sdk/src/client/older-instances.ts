@@ -54,7 +54,7 @@ export function plainSubjectOf(subject: SentCircumstances['subject']): SentCircu
   return { ...subject, properties }
 }
 
-interface Reading {
+interface VariableUse {
   readonly variable: Variable
   /** Only `has()` tells what is absent from what cannot be read. */
   readonly isByHas?: boolean
@@ -65,13 +65,11 @@ export function plainExcerptsOf(
   check: ReadCheck,
   rules: ViewRules,
 ): Pick<ReadCheck, 'resource' | 'context' | 'action'> {
-  const readings = readingsOf(check.permission ?? '*', rules).sort(
-    (a, b) => a.variable.path.length - b.variable.path.length,
-  )
+  const uses = usesOf(check.permission ?? '*', rules).sort((a, b) => a.variable.path.length - b.variable.path.length)
   function plain(root: Root, excerpt: Excerpt | undefined): Excerpt | undefined {
     if (!excerpt?.isPartial) return excerpt
     const filled: Record<string, unknown> = Object.create(null)
-    for (const reading of readings) if (reading.variable.root === root) fill(filled, excerpt, reading)
+    for (const use of uses) if (use.variable.root === root) fill(filled, excerpt, use)
     return Excerpt.whole({ ...excerpt.properties, ...filled })
   }
   return {
@@ -81,7 +79,7 @@ export function plainExcerptsOf(
   }
 }
 
-function fill(filled: Record<string, unknown>, excerpt: Excerpt, { variable: read, isByHas }: Reading): void {
+function fill(filled: Record<string, unknown>, excerpt: Excerpt, { variable: read, isByHas }: VariableUse): void {
   const { root, path } = read
   excerpt.unfold(path)
   if (isId(read) || !excerpt.withholds(path[0] as string)) return
@@ -109,7 +107,7 @@ function jsonOf(value: unknown): unknown {
   return isObject(value) ? Object.create(null) : value
 }
 
-function readingsOf(permission: string, { roles, denies, types, conditions }: ViewRules): Reading[] {
+function usesOf(permission: string, { roles, denies, types, conditions }: ViewRules): VariableUse[] {
   const entries = [...denies, ...roles.flatMap(({ permissions }) => permissions)]
   const whens = entries.flatMap((entry) =>
     typeof entry !== 'string' &&
@@ -121,13 +119,13 @@ function readingsOf(permission: string, { roles, denies, types, conditions }: Vi
   const { owner = [], tenant } = types.find(({ type }) => type === typeOf(permission)) ?? {}
   const field = (name: string) => variable('resource', ...name.split('.'))
   return [
-    ...whens.flatMap(readingsIn),
+    ...whens.flatMap(usesIn),
     ...owner.map((name) => ({ variable: field(name) })),
     ...(tenant === undefined ? [] : [{ variable: field(tenant), isByHas: true }]),
   ]
 }
 
-function readingsIn(condition: Condition): Reading[] {
-  if ('of' in condition) return [condition.of].flat().flatMap(readingsIn)
+function usesIn(condition: Condition): VariableUse[] {
+  if ('of' in condition) return [condition.of].flat().flatMap(usesIn)
   return variablesOf(condition).map((read) => ({ variable: read, isByHas: condition.kind === 'has' }))
 }

@@ -4,7 +4,7 @@ import { type LoadedRow, rowsIn } from '../guards/requirements.js'
 import { idOf, Malformed } from '../values.js'
 import type { FieldCall } from './demands.js'
 import { errorOf } from './errors.js'
-import { Execution, type Path, Scope } from './execution.js'
+import { Execution, Panel, type Path } from './execution.js'
 import { type Hurdle, refusedAs } from './hurdle.js'
 import { handedOn } from './unloaded-row.js'
 
@@ -42,7 +42,7 @@ export class Checkpoint {
     const execution = Execution.in(context)
     if (!execution) return refusedAs('the context was not made by createContext', 'a context')
     for (const hurdle of this.#plain) {
-      const failure = hurdle.failureAt(execution, execution.scopeAt(info.path.prev), parent, info.path)
+      const failure = hurdle.failureAt(execution, execution.panelAt(info.path.prev), parent, info.path)
       if (failure) return failure
     }
     if (this.#onArguments.length > 0) return this.#judgeArguments(execution, [parent, args, context, info], loaded)
@@ -56,18 +56,18 @@ export class Checkpoint {
     loaded: LoadedRows = new Map(),
   ): Promise<Failure | undefined> {
     const [parent, , , info] = call
-    const inherited = execution.scopeAt(info.path.prev)
-    const scopes = new Map(this.#plain.map((hurdle) => [hurdle, inherited]))
-    const named: Scope[] = []
+    const inherited = execution.panelAt(info.path.prev)
+    const panels = new Map(this.#plain.map((hurdle) => [hurdle, inherited]))
+    const named: Panel[] = []
     let beside: LoadedRow[] = []
     for (const hurdle of this.#onArguments) {
       const { requirement, tenantOf, rowsOf } = hurdle.demand
-      const scope = tenantOf ? await scopeNamed(execution, await tenantOf(...call), requirement.text) : inherited
-      if ('status' in scope) return scope
-      if (tenantOf) named.push(scope)
-      scopes.set(hurdle, scope)
+      const panel = tenantOf ? await panelNamed(execution, await tenantOf(...call), requirement.text) : inherited
+      if ('status' in panel) return panel
+      if (tenantOf) named.push(panel)
+      panels.set(hurdle, panel)
       if (!rowsOf) {
-        const failure = hurdle.failureAt(execution, scope, parent, info.path)
+        const failure = hurdle.failureAt(execution, panel, parent, info.path)
         if (failure) return failure
         continue
       }
@@ -75,24 +75,24 @@ export class Checkpoint {
       const rows = [loaded.get(hurdle)].flat()
       if (rows.length === 0) return refusedAs('no row was named', requirement.text)
       for (const row of rows) {
-        const failure = row === undefined || row === null ? ({ status: 404 } as const) : hurdle.failureIn(scope, row)
+        const failure = row === undefined || row === null ? ({ status: 404 } as const) : hurdle.failureIn(panel, row)
         if (failure) return failure
       }
-      beside = beside.concat(rowsIn(rows, requirement.types, scope.tenant))
+      beside = beside.concat(rowsIn(rows, requirement.types, panel.tenant))
       rowsByInfo.set(info, rows.length === 1 ? handedOn(rows[0]) : rows.map(handedOn))
     }
-    for (const [hurdle, scope] of scopes) {
+    for (const [hurdle, panel] of panels) {
       if (hurdle.demand.role === undefined) continue
       // A role that is checked in no tenant is no tenant's, and a row that was checked in one is not its concern.
-      const rows = scope.tenant === undefined ? beside.filter(({ checkedIn }) => checkedIn === undefined) : beside
+      const rows = panel.tenant === undefined ? beside.filter(({ checkedIn }) => checkedIn === undefined) : beside
       const failure = hurdle.failureBeside(
-        scope,
+        panel,
         rows.map(({ row, type }) => ({ row, type })),
       )
       if (failure) return failure
     }
     // What the field gives is of the tenant that it named, and so is judged there.
-    if (named.length > 0 && (execution.elsewhere || named.some((scope) => scope !== execution.home))) {
+    if (named.length > 0 && (execution.elsewhere || named.some((panel) => panel !== execution.home))) {
       execution.elsewhere ??= new WeakMap()
       execution.elsewhere.set(info.path, joined(named))
     }
@@ -100,14 +100,14 @@ export class Checkpoint {
   }
 }
 
-function joined(scopes: readonly Scope[]): Scope {
-  return new Scope([...new Set(scopes.flatMap(({ views }) => views))])
+function joined(panels: readonly Panel[]): Panel {
+  return new Panel([...new Set(panels.flatMap(({ views }) => views))])
 }
 
-async function scopeNamed(execution: Execution, tenant: unknown, required: string): Promise<Scope | Failure> {
+async function panelNamed(execution: Execution, tenant: unknown, required: string): Promise<Panel | Failure> {
   try {
     return (
-      (await execution.scopeIn(idOf(tenant, 'tenant'))) ?? refusedAs('the operation names too many tenants', required)
+      (await execution.panelIn(idOf(tenant, 'tenant'))) ?? refusedAs('the operation names too many tenants', required)
     )
   } catch (error) {
     return error instanceof Malformed

@@ -5,7 +5,7 @@ import { propertiesOf, readField } from '../values.js'
 import type { RowType } from '../view/tenancies.js'
 import { refusalError } from './checkpoint.js'
 import { fieldSetsOf, referenceResolverOf } from './declarations.js'
-import { Execution, type Scope } from './execution.js'
+import { Execution, type Panel } from './execution.js'
 import type { Hurdle } from './hurdle.js'
 import type { Resolver } from './resolvers.js'
 import type { Survey, TypeGuards } from './survey.js'
@@ -55,11 +55,11 @@ export function guardEntities(
       const plan = plans.get(String(sent.__typename))
       if (!plan) return new TypeError('This type is not an entity.')
       const hurdles = plan.isClosed ? [closed] : plan.hurdles
-      const failureOf = (judged: readonly Hurdle[], judge: (hurdle: Hurdle, scope: Scope) => Failure | undefined) =>
-        judged.map((hurdle) => (execution ? judge(hurdle, execution.scopeAt(info.path)) : NOT_FOUND)).find(Boolean)
+      const failureOf = (judged: readonly Hurdle[], judge: (hurdle: Hurdle, panel: Panel) => Failure | undefined) =>
+        judged.map((hurdle) => (execution ? judge(hurdle, execution.panelAt(info.path)) : NOT_FOUND)).find(Boolean)
       const early = failureOf(
         hurdles.filter(({ onParent }) => !onParent),
-        (hurdle, scope) => hurdle.failureIn(scope, undefined),
+        (hurdle, panel) => hurdle.failureIn(panel, undefined),
       )
       if (early) return refusalError(early, context, info)
       const judgesRows = plan.judgesRows || plan.besideTypes.some((type) => execution?.view.beside.hasTenants(type))
@@ -81,7 +81,7 @@ export function guardEntities(
       deciding[place] = row
       const late = failureOf(
         hurdles.filter(({ onParent, besideParent }) => onParent ?? besideParent),
-        (hurdle, scope) => hurdle.failureOn(scope, row, entity),
+        (hurdle, panel) => hurdle.failureOn(panel, row, entity),
       )
       return late ? refusalError(late, context, info) : entity
     })

@@ -12,7 +12,7 @@ import { UnloadedRow } from './unloaded-row.js'
 export type Path = GraphQLResolveInfo['path']
 
 /** The views that must all agree, for some part of an operation. */
-export class Scope {
+export class Panel {
   readonly views: readonly LocalView[]
   readonly #passed = new Map<Requirement, boolean>()
 
@@ -61,16 +61,16 @@ export class Execution {
   readonly source: unknown
   readonly asked: SentCircumstances
   readonly options: RefusalOptions
-  home: Scope
+  home: Panel
   viewedAt: number = performance.now()
-  /** The fields below which another tenant's scope holds. */
-  elsewhere: WeakMap<Path, Scope> | undefined
+  /** The fields below which another tenant's panel holds. */
+  elsewhere: WeakMap<Path, Panel> | undefined
   /** The rows that decide for the results of `_entities`, and the objects that came in representations. */
   entities: { readonly rows: WeakMap<Path, unknown[]>; readonly sent: WeakSet<object> } | undefined
   /** Called when a decision comes to depend on more than the view's `cacheKey`. */
   readonly onUncacheable: (() => void)[] = []
   isCacheable = true
-  #others = new Map<string, Promise<Scope>>()
+  #others = new Map<string, Promise<Panel>>()
 
   constructor(
     core: GuardCore<unknown>,
@@ -105,10 +105,10 @@ export class Execution {
     this.#others = new Map()
   }
 
-  scopeAt(path: Path | undefined): Scope {
+  panelAt(path: Path | undefined): Panel {
     for (let above = this.elsewhere && path; above; above = above.prev) {
-      const scope = this.elsewhere?.get(above)
-      if (scope) return scope
+      const panel = this.elsewhere?.get(above)
+      if (panel) return panel
     }
     return this.home
   }
@@ -140,11 +140,11 @@ export class Execution {
     )
   }
 
-  /** The scope of a tenant that an argument names, or undefined if the operation has named too many. */
-  scopeIn(tenant: string): Promise<Scope> | undefined {
+  /** The panel of a tenant that an argument names, or undefined if the operation has named too many. */
+  panelIn(tenant: string): Promise<Panel> | undefined {
     if (tenant === this.asked.tenant) return Promise.resolve(this.home)
     if (!this.#others.has(tenant) && this.#others.size < MOST_OTHER_TENANTS)
-      this.#others.set(tenant, this.#fetchScope(tenant))
+      this.#others.set(tenant, this.#fetchPanel(tenant))
     return this.#others.get(tenant)
   }
 
@@ -152,21 +152,21 @@ export class Execution {
    * Roles that came with the user as bare names count in whatever tenant is asked about, and were not given for this one.
    * So they may not grant here; but a deny that names one of them still denies.
    */
-  async #fetchScope(tenant: string): Promise<Scope> {
+  async #fetchPanel(tenant: string): Promise<Panel> {
     this.isCacheable = false
     for (const listener of this.onUncacheable) listener()
     const { subject } = this.asked
     const placed = subject?.roles?.filter((entry) => typeof entry !== 'string')
     const subjects =
       subject && placed?.length !== subject.roles?.length ? [{ ...subject, roles: placed }, subject] : [subject]
-    return new Scope(
+    return new Panel(
       await Promise.all(subjects.map((one) => this.core.fetchView({ ...this.asked, subject: one, tenant }))),
     )
   }
 }
 
 /** Resolvers that `protect` has not wrapped use the view too, so its own `assert` throws what GraphQL servers show. */
-function homeOf(view: LocalView): Scope {
+function homeOf(view: LocalView): Panel {
   const assert = view.assert.bind(view)
   view.assert = (permission, row) => {
     try {
@@ -175,5 +175,5 @@ function homeOf(view: LocalView): Scope {
       throwTranslated(thrown)
     }
   }
-  return new Scope([view])
+  return new Panel([view])
 }

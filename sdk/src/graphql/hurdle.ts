@@ -4,7 +4,7 @@ import { invalid } from '../view/local-view.js'
 import type { RowType, TypedRow } from '../view/tenancies.js'
 import { type CompositeType, rowTypeIn } from './declarations.js'
 import type { Demand } from './demands.js'
-import type { Execution, Path, Scope } from './execution.js'
+import type { Execution, Panel, Path } from './execution.js'
 
 /** A demand on the fields of one type. */
 export class Hurdle {
@@ -31,42 +31,42 @@ export class Hurdle {
   }
 
   /** For a hurdle that loads no rows. */
-  failureAt(execution: Execution, scope: Scope, parent: object, path: Path): Failure | undefined {
-    if (this.onParent === undefined && this.besideParent === undefined) return this.failureIn(scope, undefined)
-    return this.failureOn(scope, execution.rowAt(path, parent, this.besideParent), parent)
+  failureAt(execution: Execution, panel: Panel, parent: object, path: Path): Failure | undefined {
+    if (this.onParent === undefined && this.besideParent === undefined) return this.failureIn(panel, undefined)
+    return this.failureOn(panel, execution.rowAt(path, parent, this.besideParent), parent)
   }
 
   /** `row` is what decides for the parent. Where a caller sent the parent's fields, they can only count against what stands beside it. */
-  failureOn(scope: Scope, row: object, parent: object): Failure | undefined {
+  failureOn(panel: Panel, row: object, parent: object): Failure | undefined {
     const type = this.besideParent
-    if (!type) return this.failureIn(scope, row)
+    if (!type) return this.failureIn(panel, row)
     const { requirement, role } = this.demand
     if (role === undefined) {
-      const failure = this.failureIn(scope, undefined) ?? this.#failureAbroad(scope, { row, type })
-      return failure ?? (row === parent ? undefined : this.#failureAbroad(scope, { row: parent, type }))
+      const failure = this.failureIn(panel, undefined) ?? this.#failureAbroad(panel, { row, type })
+      return failure ?? (row === parent ? undefined : this.#failureAbroad(panel, { row: parent, type }))
     }
-    const holds = scope.meets(requirement) && scope.keepsRoleOn(role, row, type)
-    if (holds && (row === parent || scope.keepsRoleOn(role, parent, type))) return undefined
-    return this.#refusal(scope, undefined, [
+    const holds = panel.meets(requirement) && panel.keepsRoleOn(role, row, type)
+    if (holds && (row === parent || panel.keepsRoleOn(role, parent, type))) return undefined
+    return this.#refusal(panel, undefined, [
       { row, type },
       { row: parent, type },
     ])
   }
 
   /** For a role that is held, beside the rows that a field's other guards have loaded. */
-  failureBeside(scope: Scope, rows: readonly TypedRow[]): Failure | undefined {
-    const holds = rows.every(({ row, type }) => scope.keepsRoleOn(this.demand.role as string, row, type))
-    return holds ? undefined : this.#refusal(scope, undefined, rows)
+  failureBeside(panel: Panel, rows: readonly TypedRow[]): Failure | undefined {
+    const holds = rows.every(({ row, type }) => panel.keepsRoleOn(this.demand.role as string, row, type))
+    return holds ? undefined : this.#refusal(panel, undefined, rows)
   }
 
-  failureIn(scope: Scope, row: object | undefined): Failure | undefined {
+  failureIn(panel: Panel, row: object | undefined): Failure | undefined {
     const { requirement, permission } = this.demand
-    if (row !== undefined && permission ? scope.allows(permission, row) : scope.meets(requirement)) return undefined
-    return this.#refusal(scope, row)
+    if (row !== undefined && permission ? panel.allows(permission, row) : panel.meets(requirement)) return undefined
+    return this.#refusal(panel, row)
   }
 
   /** For a permission that is allowed with no row, or on some. */
-  #failureAbroad({ views }: Scope, parent: TypedRow): Failure | undefined {
+  #failureAbroad({ views }: Panel, parent: TypedRow): Failure | undefined {
     const { requirement, permission } = this.demand
     for (const view of views) {
       for (const asked of requirement.permissions) {
@@ -77,9 +77,9 @@ export class Hurdle {
     return undefined
   }
 
-  #refusal(scope: Scope, row: object | undefined, beside?: readonly TypedRow[]): Failure {
+  #refusal(panel: Panel, row: object | undefined, beside?: readonly TypedRow[]): Failure {
     const { requirement } = this.demand
-    const outcomes = scope.views.map((view) => outcomeOf(view, requirement, row, beside))
+    const outcomes = panel.views.map((view) => outcomeOf(view, requirement, row, beside))
     return (
       outcomes.find((outcome) => outcome.status !== 200) ??
       refusedAs('the answer changed while it was given', requirement.text)

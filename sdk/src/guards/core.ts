@@ -36,13 +36,13 @@ export interface Refusal extends Decision {
   readonly required: string
 }
 
-export type Outcome =
+export type GuardOutcome =
   | { readonly status: 200; readonly decision: Decision; readonly view: LocalView; readonly row: object | undefined }
   | { readonly status: 401 | 403; readonly refusal: Refusal }
   | { readonly status: 404 }
   | { readonly status: 503; readonly error: GatepostError }
 
-export type Failure = Exclude<Outcome, { status: 200 }>
+export type Failure = Exclude<GuardOutcome, { status: 200 }>
 
 export const FAILURE_TEXTS = {
   401: 'Authentication is required.',
@@ -142,7 +142,7 @@ export class GuardCore<Source> {
     getView: () => Promise<LocalView>,
     loadRow?: (view: LocalView) => Awaitable<unknown>,
     others?: readonly LoadedRow[],
-  ): Promise<Outcome> {
+  ): Promise<GuardOutcome> {
     let view: LocalView
     try {
       view = await getView()
@@ -180,7 +180,7 @@ export function outcomeOf(
   requirement: Requirement,
   row: object | undefined,
   others: readonly LoadedRow[] = [],
-): Outcome {
+): GuardOutcome {
   const beside = requirement.roles.length > 0 ? [...rowsIn(row, requirement.types), ...rowsBeside(view, others)] : []
   const decision = requirement.judge(view, row, beside)
   return decision.allowed ? { status: 200, decision, view, row } : refusedBy(view, decision, requirement)

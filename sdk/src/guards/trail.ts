@@ -1,4 +1,4 @@
-import type { Awaitable, Failure, Outcome } from './core.js'
+import type { Awaitable, Failure, GuardOutcome } from './core.js'
 import { outcomeOf } from './core.js'
 import { type LoadedRow, type Requirement, rowsIn } from './requirements.js'
 
@@ -29,7 +29,7 @@ export class Trail {
   }
 
   /** Adds a guard's outcome, which was reached beside `rows`, and gives what it comes to. */
-  async follow(requirement: Requirement, outcome: Outcome): Promise<Outcome> {
+  async follow(requirement: Requirement, outcome: GuardOutcome): Promise<GuardOutcome> {
     if (outcome.status !== 200) return outcome
     const { view, row } = outcome
     const claim = () => {

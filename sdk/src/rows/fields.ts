@@ -67,13 +67,13 @@ function plainFieldOf(source: object, key: string): unknown {
 }
 
 function propertyOf(source: object, key: string): unknown {
-  const holder = key in source ? holdersOf(source).find((one) => Object.hasOwn(one, key)) : undefined
+  const holder = key in source ? prototypeChainOf(source).find((one) => Object.hasOwn(one, key)) : undefined
   if (!holder) return undefined
   return isLazyLoader(Object.getOwnPropertyDescriptor(holder, key)) ? UNREADABLE : (source as Properties)[key]
 }
 
 /** An object and its classes. Never Object.prototype, where a polluted property would become a field of every row. */
-function holdersOf(source: object): object[] {
+function prototypeChainOf(source: object): object[] {
   const holders = [source]
   for (
     let above = Object.getPrototypeOf(source);
@@ -95,7 +95,7 @@ export function fieldNamesOf(source: object): string[] {
   const model = modelOf(source)
   const names = new Set(model && [...model.columns(), ...model.declared()])
   if (isKeyed(source)) for (const key of source.keys()) if (typeof key === 'string') names.add(key)
-  for (const holder of holdersOf(source)) {
+  for (const holder of prototypeChainOf(source)) {
     for (const key of Object.getOwnPropertyNames(holder)) {
       if (typeof Object.getOwnPropertyDescriptor(holder, key)?.value !== 'function') names.add(key)
     }

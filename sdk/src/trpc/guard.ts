@@ -4,7 +4,7 @@ import {
   type Awaitable,
   type Failure,
   GuardCore,
-  type Outcome,
+  type GuardOutcome,
   outcomeOf,
   type Refusal,
   type SourceOptions,
@@ -102,7 +102,7 @@ const A_USER: Requirement = {
  * Yes, no, or neither. Only a plain lack is a "no" that `not` may turn round: a denied subject may well hold the role,
  * and a view knows nothing of what is held in the tenant of a row that is elsewhere.
  */
-function answerOf(outcome: Outcome, view: LocalView, rows: readonly LoadedRow[]): boolean | undefined {
+function answerOf(outcome: GuardOutcome, view: LocalView, rows: readonly LoadedRow[]): boolean | undefined {
   if (outcome.status === 200) return true
   const isLack = 'refusal' in outcome && outcome.refusal.reason === 'no_grant' && outcome.refusal.missing === undefined
   return isLack && !rowsBeside(view, rows).some((row) => view.beside.isElsewhere(row)) ? false : undefined

@@ -4,22 +4,14 @@ import { type Actor, factsOf } from '../../../engine/decisions/actor.js'
 import { type CheckResult, judge, PLAIN_RESULTS } from '../../../engine/decisions/check.js'
 import type { Notes } from '../../../engine/decisions/decide.js'
 import { bansElsewhere, wallOf } from '../../../engine/decisions/walls.js'
+import { withoutTenantRoles } from '../../../engine/decisions/without-tenant-roles.js'
 import { BY_NAME, residualOf } from '../../../engine/filters/filter.js'
 import type { Properties } from '../../../engine/json.js'
 import { readField, rowIdOf } from '../values.js'
 import type { CompiledView } from './rules.js'
-import {
-  addsNothing,
-  bearsOn,
-  isAbroad,
-  type RowType,
-  type Tenancy,
-  type TypedRow,
-  tenanciesOf,
-  withoutTenantRoles,
-} from './tenancies.js'
+import { addsNothing, bearsOn, isAbroad, type RowType, type Tenancy, type TypedRow, tenanciesOf } from './tenancies.js'
 
-export interface Refusal {
+export interface Objection {
   readonly result: CheckResult
   readonly notes: Notes
   readonly resourceId?: string | undefined
@@ -50,7 +42,7 @@ export class BesideRows {
   }
 
   /** Undefined if a role that is held with no row also holds on this one. */
-  refusalOfRole(role: string, row: object, type: RowType): Refusal | undefined {
+  refusalOfRole(role: string, row: object, type: RowType): Objection | undefined {
     const tenancies = this.#tenanciesOf(type)
     if (tenancies.length === 0) return undefined
     const facts = this.#factsOf(row, tenancies)
@@ -73,7 +65,7 @@ export class BesideRows {
     isOfSome: boolean,
     ownFacts: () => Facts,
     beside: TypedRow,
-  ): Refusal | undefined {
+  ): Objection | undefined {
     const tenancies = this.#tenanciesOf(beside.type)
     if (tenancies.length === 0) return undefined
     const facts = this.#factsOf(beside.row, tenancies)

@@ -1,10 +1,6 @@
 import type { Facts } from '../../../engine/conditions/facts.js'
-import type { Actor } from '../../../engine/decisions/actor.js'
-import { sharersOf } from '../../../engine/decisions/circles.js'
-import { isTenantless } from '../../../engine/decisions/holding.js'
 import type { RowTenant } from '../../../engine/index/compiled.js'
 import type { PermissionRules, RuleBook } from '../../../engine/index/rules.js'
-import { shareIndexOf } from '../../../engine/index/share-index.js'
 
 /** What is known of a row's resource type. */
 export interface RowType {
@@ -64,16 +60,4 @@ export function addsNothing({ rules, rowTenant }: Tenancy, facts: Facts): boolea
 /** The row has a tenant, and that is not surely the check's. */
 export function isAbroad(tenancy: Tenancy, facts: Facts): boolean {
   return tenancy.rowTenant.isHere.test(facts) !== true && bearsOn(tenancy, facts)
-}
-
-/** An actor with only the roles that hold on the rows of every tenant. */
-export function withoutTenantRoles(actor: Actor): Actor {
-  const sharers = actor.sharers
-    .flatMap(({ list }) => list)
-    .filter(({ tie }) => tie?.tenant === undefined)
-    .map(({ subject, tie }) => {
-      const roles = subject.roles.filter(({ tenant }) => tenant === undefined)
-      return sharersOf([{ subject: { ...subject, roles }, tie, shares: shareIndexOf(roles) }])
-    })
-  return { ...actor, holdings: actor.holdings.filter(isTenantless), sharers }
 }
