@@ -58,3 +58,8 @@ export function sameJson(a: unknown, b: unknown): boolean {
 function definedKeys(object: Properties): string[] {
   return Object.keys(object).filter((key) => object[key] !== undefined)
 }
+
+/** A replacer for `JSON.stringify` that gives the same text for the same value, in whatever order its keys come. */
+export function inKeyOrder(_: string, value: unknown): unknown {
+  return isObject(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value
+}

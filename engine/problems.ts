@@ -10,16 +10,30 @@ export interface Problem {
   readonly message: string
 }
 
-export type InputErrorCode = 'invalid_request' | 'invalid_policy' | 'not_found' | 'in_use' | 'too_large'
+/** Each code of an InputError, with its HTTP status. */
+export const INPUT_STATUS = {
+  invalid_request: 400,
+  invalid_policy: 400,
+  escalation: 403,
+  quota_exceeded: 403,
+  not_found: 404,
+  in_use: 409,
+  too_large: 413,
+} as const
+
+export type InputErrorCode = keyof typeof INPUT_STATUS
 
 /** An input was refused, and nothing was changed. */
 export class InputError extends Error {
   override readonly name = 'InputError'
   readonly code: InputErrorCode
   readonly problems: readonly Problem[]
+  /** Of an escalation: one that the subject lacks. */
+  readonly permission: string | undefined
 
-  constructor(code: InputErrorCode, problems: readonly Problem[]) {
+  constructor(code: InputErrorCode, problems: readonly Problem[], permission?: string) {
     super(summarize(problems))
+    this.permission = permission
     this.code = code
     this.problems = problems
   }

@@ -1,3 +1,5 @@
+import { INPUT_STATUS } from '../engine/problems.js'
+
 /** Ends a command whose problems have already been printed. */
 export class Reported extends Error {}
 
@@ -8,17 +10,13 @@ export class StartError extends Error {
 
 /** Each code that a problem document can carry, with its HTTP status. */
 export const STATUS_OF = {
-  invalid_request: 400,
-  invalid_policy: 400,
+  ...INPUT_STATUS,
   unauthenticated: 401,
   insufficient_scope: 403,
   wrong_tenant: 403,
-  not_found: 404,
   upgrade_required: 406,
   request_timeout: 408,
-  in_use: 409,
   revision_mismatch: 412,
-  too_large: 413,
   unsupported_media_type: 415,
   headers_too_large: 431,
   internal_error: 500,

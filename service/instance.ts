@@ -67,7 +67,7 @@ export async function openInstance(settings: Settings, sink: LineSink): Promise<
     const decisionLog = new DecisionLog(sink, settings.GATEPOST_DECISION_LOG)
     const metrics = new Metrics({ replica, membership, decisionLog, sink })
     const lifecycle = new Lifecycle()
-    const housekeeping = keepHouse(database.db, writer, settings.GATEPOST_CLEANUP_INTERVAL_MS, lifecycle.stopping, log)
+    const housekeeping = keepHouse(database.db, writer, settings, lifecycle.stopping, log)
     return {
       ...{ settings, log, lifecycle, database, replica, writer, membership, decisionLog, metrics },
       feed: new Feed(replica),

@@ -58,3 +58,39 @@ export async function within<T>(ms: number, promise: Promise<T>): Promise<T | un
     clearTimeout(timer)
   }
 }
+
+/** A queue for each tenant, so that one with much to do does not hold up the others. */
+export class Lanes<T> {
+  readonly #queues = new Map<string | undefined, T[]>()
+
+  get isEmpty(): boolean {
+    return this.#queues.size === 0
+  }
+
+  lengthOf(lane: string | undefined): number {
+    return this.#queues.get(lane)?.length ?? 0
+  }
+
+  add(lane: string | undefined, item: T): void {
+    if (!this.#queues.get(lane)?.push(item)) this.#queues.set(lane, [item])
+  }
+
+  /** The first item of the lane that has waited longest for its turn. */
+  take(): T | undefined {
+    for (const [lane, queue] of this.#queues) {
+      this.#queues.delete(lane)
+      if (queue.length > 1) this.#queues.set(lane, queue)
+      return queue.shift()
+    }
+    return undefined
+  }
+
+  /** Gives each lane one turn. `serve` says how many of its first items it has finished with. */
+  serveAll(serve: (queue: readonly T[]) => number): void {
+    for (const [lane, queue] of this.#queues) {
+      const served = serve(queue)
+      if (served === queue.length) this.#queues.delete(lane)
+      else queue.splice(0, served)
+    }
+  }
+}

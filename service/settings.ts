@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { createSecureContext } from 'node:tls'
 import * as z from 'zod'
+import { DEFAULT_QUOTAS, type Quotas } from '../engine/writes/quotas.js'
 import { localSecret, SHORTEST_SECRET } from './auth/issue.js'
 import type { KeySettings } from './auth/keys.js'
 import { reasonOf, StartError } from './errors.js'
@@ -43,6 +44,12 @@ const environmentSchema = z.object({
   GATEPOST_MAX_EVENT_LOOP_DELAY_MS: whole(0, DAY_MS, 1000),
   GATEPOST_SHUTDOWN_DELAY_MS: whole(0, 600_000, 0),
   GATEPOST_CLEANUP_INTERVAL_MS: whole(100, DAY_MS, 60_000),
+  GATEPOST_AUDIT_RETENTION_DAYS: whole(0, 36_500, 0),
+  GATEPOST_QUOTA_ROLES_PER_TENANT: whole(0, 1e9, DEFAULT_QUOTAS.rolesPerTenant),
+  GATEPOST_QUOTA_GRANTS_PER_ROLE: whole(0, 1e9, DEFAULT_QUOTAS.grantsPerRole),
+  GATEPOST_QUOTA_ROLE_TEXT_PER_TENANT: whole(0, 1e9, DEFAULT_QUOTAS.roleTextPerTenant),
+  GATEPOST_QUOTA_ENTRIES_PER_SUBJECT: whole(0, 1e9, DEFAULT_QUOTAS.entriesPerSubject),
+  GATEPOST_QUOTA_ENTRIES_PER_TENANT: whole(0, 1e9, DEFAULT_QUOTAS.entriesPerTenant),
   GATEPOST_LISTEN: oneOf(['on', 'off'], 'on'),
   GATEPOST_DECISION_LOG: oneOf(['off', 'denied', 'all'], 'off'),
   GATEPOST_LOG_LEVEL: oneOf(['debug', 'info', 'warn', 'error', 'silent'], 'info'),
@@ -95,6 +102,16 @@ export function keySettingsOf(settings: Settings): KeySettings {
     throw new StartError('With DATABASE_URL, set GATEPOST_JWT_SECRET, or GATEPOST_JWKS_URL and GATEPOST_JWT_ISSUER')
   }
   return { kind: 'secret', secret: localSecret(settings.GATEPOST_DATA_DIR), issuer }
+}
+
+export function quotasOf(settings: Settings): Quotas {
+  return {
+    rolesPerTenant: settings.GATEPOST_QUOTA_ROLES_PER_TENANT,
+    grantsPerRole: settings.GATEPOST_QUOTA_GRANTS_PER_ROLE,
+    roleTextPerTenant: settings.GATEPOST_QUOTA_ROLE_TEXT_PER_TENANT,
+    entriesPerSubject: settings.GATEPOST_QUOTA_ENTRIES_PER_SUBJECT,
+    entriesPerTenant: settings.GATEPOST_QUOTA_ENTRIES_PER_TENANT,
+  }
 }
 
 export interface TlsFiles {

@@ -7,6 +7,7 @@ import { isWithheld, readPart, UNREADABLE } from './withheld.js'
 export interface Facts {
   readonly now: number
   readonly tenant: string | undefined
+  readonly storedTenant: Properties | undefined
   readonly subjectId: string | undefined
   readonly subject: Properties | undefined
   readonly storedSubject: Properties | undefined
@@ -87,6 +88,7 @@ function pathReader({ root, path }: Variable, ifUnreadable: unknown): Reader {
 export function propertyReader(root: Root, key: string): Reader {
   if (root === 'subject') return (facts) => sentOrStored(facts.subject, facts.storedSubject, key)
   if (root === 'resource') return (facts) => sentOrStored(facts.resource, facts.storedResource, key)
+  if (root === 'tenant') return (facts) => propertyOf(facts.storedTenant, key)
   return root === 'action' ? (facts) => propertyOf(facts.action, key) : (facts) => propertyOf(facts.context, key)
 }
 

@@ -54,7 +54,7 @@ export function parseVariable(node: ASTNode): Variable {
   }
   const root = head.args as Root
   if (root !== 'tenant' && path.length === 0) refuse(node, `name a property, such as ${root}.status`)
-  const first = variable(root, ...path.slice(0, root === 'tenant' ? 0 : 1))
+  const first = variable(root, ...path.slice(0, 1))
   if (isId(first) && path.length > first.path.length) refuse(node, `${nameOf(first)} is text and has no properties`)
   return variable(root, ...path)
 }

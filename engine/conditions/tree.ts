@@ -45,7 +45,7 @@ export type Root = 'subject' | 'resource' | 'action' | 'context' | 'tenant'
 export interface Variable {
   readonly kind: 'variable'
   readonly root: Root
-  /** Empty for `tenant`. */
+  /** Empty for bare `tenant`. */
   readonly path: readonly string[]
 }
 
@@ -81,7 +81,8 @@ export function holdersOf({ root, path }: Variable): Variable[] {
 export function isId(operand: Operand): boolean {
   if (operand.kind !== 'variable') return operand.kind === 'literal' && operand.isId === true
   const { root, path } = operand
-  return root === 'tenant' || ((root === 'subject' || root === 'resource') && path.length === 1 && path[0] === 'id')
+  if (root === 'tenant') return path.length === 0
+  return (root === 'subject' || root === 'resource') && path.length === 1 && path[0] === 'id'
 }
 
 export function isNullLiteral(operand: Operand): boolean {

@@ -11,6 +11,8 @@ import {
   compareMemberships,
   DEFAULT_SUBJECT_TYPE,
   type Membership,
+  NO_PROPERTIES,
+  type Ref,
   type Subject,
 } from '../policy/model.js'
 import { longestOfEach } from '../policy/sorted.js'
@@ -24,6 +26,7 @@ import { assignmentOf, findUnplaced, membershipOf, type SentSubject } from './se
 export interface Actor {
   readonly index: PolicyIndex
   readonly tenant: string | undefined
+  readonly storedTenant: Properties | undefined
   readonly sent: SentSubject | undefined
   readonly stored: Subject | undefined
   /** Those that are not limited to a row. */
@@ -102,7 +105,8 @@ export function resolveActor(
   holdings.push(builtIn(roles.everyone))
   const isConfined = options?.isConfined === true
   const sieve = sharers.length > 0 ? unionOf(sharers) : undefined
-  return { index, tenant, sent, stored, holdings, bans, groups, memberships, sharers, sieve, isConfined }
+  const storedTenant = tenant === undefined ? undefined : index.tenants.get(tenant)
+  return { index, tenant, storedTenant, sent, stored, holdings, bans, groups, memberships, sharers, sieve, isConfined }
 }
 
 function builtIn(role: RoleNode): Holding {
@@ -124,6 +128,7 @@ export function factsOf(
   return {
     now,
     tenant: actor.tenant,
+    storedTenant: actor.storedTenant,
     subjectId: actor.sent?.id,
     subject: actor.sent?.properties,
     storedSubject: actor.stored?.properties,
@@ -134,6 +139,17 @@ export function factsOf(
     action: undefined,
     context,
   }
+}
+
+/** The facts of a check on a row. What is sent overrides its stored record. */
+export function rowFactsOf(actor: Actor, { type, id }: Ref, sent: Properties | undefined, now: number): Facts {
+  const storedResource = actor.index.records.get(type, id)
+  return { ...factsOf(actor, undefined, now), resourceId: id, resource: sent ?? NO_PROPERTIES, storedResource }
+}
+
+/** The tenant that its token is confined to. */
+export function confinementOf({ isConfined, tenant }: Actor): string | undefined {
+  return isConfined ? tenant : undefined
 }
 
 /** Its paths to the groups that count in its tenant. A check needs none of them, so they are found when asked for. */

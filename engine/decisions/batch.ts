@@ -1,11 +1,11 @@
 import * as z from 'zod'
 import type { PolicyIndex } from '../index/policy-index.js'
-import { isObject, type Properties, TOO_DEEP } from '../json.js'
+import { isObject, TOO_DEEP } from '../json.js'
 import { limits } from '../limits.js'
-import { typeOf } from '../permission.js'
 import { parseOrNothing, problemsOf, read } from '../policy/reading.js'
 import { InputError, type Path, summarize } from '../problems.js'
-import { type Actor, factsOf, resolveActor } from './actor.js'
+import { finish, type Steps } from '../steps.js'
+import { type Actor, resolveActor } from './actor.js'
 import { type CheckResult, runCheck } from './check.js'
 import type { DecidingRule, Notes } from './decide.js'
 import { readAhead } from './read-ahead.js'
@@ -21,6 +21,8 @@ export type Batch = Omit<z.output<typeof outline>, 'checks'> & {
   readonly checks: readonly (Check | MalformedCheck)[]
   /** It is asked with a token that is confined to its tenant. */
   readonly isConfined?: boolean
+  /** The checks after the first whose `allowed` is this are left out. */
+  readonly stopsAt?: boolean | undefined
 }
 
 const wellFormed = z.compile(batchSchemaOf(checkSchema))
@@ -53,16 +55,22 @@ export function readCheck(input: unknown, at: Path): Check | MalformedCheck {
 
 export type DecisionListener = (check: Check | MalformedCheck, result: CheckResult, rule?: DecidingRule) => void
 
-/** Answers every check of a batch, in order, from the index as it is now. */
-export function runBatch(index: PolicyIndex, batch: Batch, now: number, listener?: DecisionListener): CheckResult[] {
+const CHECKS_PER_STEP = 8
+
+/** Answers every check of a batch, in order. The index must stand still until it ends. */
+export function* decideBatch(
+  index: PolicyIndex,
+  batch: Batch,
+  now: number,
+  listener?: DecisionListener,
+): Steps<CheckResult[]> {
   let actor: Actor | undefined
   function refuse(check: Check | MalformedCheck, error: string): CheckResult {
     const result: CheckResult = { allowed: false, reason: 'invalid', error }
     listener?.(check, result)
     return result
   }
-  readAhead(index, batch.checks)
-  return batch.checks.map((check) => {
+  function answer(check: Check | MalformedCheck): CheckResult {
     if ('error' in check) return refuse(check, check.error)
     const subject = check.subject ?? batch.subject
     const tenant = check.tenant ?? batch.tenant
@@ -75,36 +83,19 @@ export function runBatch(index: PolicyIndex, batch: Batch, now: number, listener
     const result = runCheck(actor, check, check.context ?? batch.context, now, batch.explain === true, notes)
     listener?.(check, result, notes.rule)
     return result
-  })
+  }
+  const { checks } = batch
+  readAhead(index, checks)
+  const results: CheckResult[] = []
+  for (let at = 0; at < checks.length; at++) {
+    if (at > 0 && at % CHECKS_PER_STEP === 0) yield
+    const result = answer(checks[at] as Check | MalformedCheck)
+    results.push(result)
+    if (result.allowed === batch.stopsAt) break
+  }
+  return results
 }
 
-/**
- * Whether a check says of another tenant's stored record that it is in this one. The tenant's own roles would then be
- * tried on the record's stored properties, and their conditions could be used to read those.
- */
-export function claimsForeignRecord(index: PolicyIndex, batch: Batch, tenant: string): boolean {
-  return batch.checks.some((check) => {
-    if ('error' in check || check.resource?.id === undefined || !check.resource.properties) return false
-    const { id, properties, type = typeOf(check.permission ?? '') } = check.resource
-    return isForeignRecord(index, type, id, tenant) && !isForeignRecord(index, type, id, tenant, properties)
-  })
-}
-
-/** Whether a stored record, with any properties that were sent for it, is surely not in this tenant. */
-export function isForeignRecord(
-  index: PolicyIndex,
-  type: string,
-  id: string,
-  tenant: string,
-  sent?: Properties,
-): boolean {
-  const storedResource = index.records.get(type, id)
-  const tenancy = storedResource && index.rules.types.get(type)?.rowTenant?.isHere
-  const facts = () => ({
-    ...factsOf(resolveActor(index, undefined, tenant), undefined, 0),
-    resourceId: id,
-    resource: sent,
-    storedResource,
-  })
-  return tenancy?.test(facts()) === false
+export function runBatch(index: PolicyIndex, batch: Batch, now: number, listener?: DecisionListener): CheckResult[] {
+  return finish(decideBatch(index, batch, now, listener))
 }

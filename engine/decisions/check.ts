@@ -7,6 +7,7 @@ import { type Actor, factsOf } from './actor.js'
 import { decide, decideRole, type Notes, type Verdict } from './decide.js'
 import { type Explanation, explain } from './explain.js'
 import type { Check } from './request.js'
+import { isForeignRecord } from './walls.js'
 
 export type Reason = Verdict | 'invalid'
 
@@ -46,6 +47,12 @@ export function runCheck(
     facts.resourceId = resource.id
     facts.resource = resource.properties ?? NO_PROPERTIES
     facts.storedResource = resource.id === undefined ? undefined : index.records.get(rules.typeName, resource.id)
+    if (isForeignRecord(actor, rules.type, facts)) {
+      // Where it can be, it is refused just as a row that is not stored would be, so that nothing shows that it is.
+      const result = judge(actor, role, rules, { ...facts, storedResource: undefined }, wantsExplanation, notes)
+      if (!result.allowed) return result
+      notes.doubts = undefined
+    }
   }
   return judge(actor, role, rules, facts, wantsExplanation, notes)
 }

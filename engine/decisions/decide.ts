@@ -9,7 +9,7 @@ import type { PersonalDeny } from '../policy/model.js'
 import { type Actor, ownershipFor } from './actor.js'
 import { type Ban, doubtsOf, type Holding, isHeld, isLive, type Tie } from './holding.js'
 import { holdingsOn } from './shares.js'
-import { bansElsewhere, type Wall, wallOf } from './walls.js'
+import { bansElsewhere, isForeignRecord, type Wall, wallOf } from './walls.js'
 
 export type Verdict = 'granted' | 'denied' | 'no_grant' | 'unknown_permission'
 
@@ -112,6 +112,10 @@ function isDenied(actor: Actor, holdings: readonly Holding[], rules: PermissionR
 /** Whether a personal deny or a wall stands in the way. No role has a say in those. */
 function isBarred(actor: Actor, rules: PermissionRules, facts: Facts, notes?: Notes): Truth {
   const { type } = rules
+  if (isForeignRecord(actor, type, facts)) {
+    if (notes) notes.rule = { kind: 'wall', name: type?.definition.isolated ? 'isolated' : 'confined' }
+    return true
+  }
   const elsewhere = facts.resource && bansElsewhere(actor, type, facts)
   const ban = firstBan(actor.bans, rules, facts.now) ?? (elsewhere && firstBan(elsewhere, rules, facts.now))
   if (ban) {

@@ -36,8 +36,7 @@ function survey(actor: Actor, now: number) {
   const { roles, rules } = actor.index
   const holdings = liveHoldings(actor, now)
   const namesHeld = (through: readonly Holding[]) => {
-    const held = [...new Set(through.map(({ role }) => role))].flatMap((role) => [...roles.lineageOf(role).keys()])
-    return new Set(held.map(({ name }) => name))
+    return new Set([...roles.withInherited(through.map(({ role }) => role))].map(({ name }) => name))
   }
   const general = holdings.filter(({ assignment }) => !assignment.resource)
   const somewhere = namesHeld(holdings)
@@ -78,7 +77,7 @@ export function effectivePermissions(actor: Actor, now: number): EffectivePermis
     const denies = outright([holding])
     const groups = groupPath(holding.tie)
     const chain = roles.chain(holding.role, source)
-    for (const grant of source.definition.permissions.slice(skip).map(expandGrant)) {
+    for (const grant of source.given.slice(skip).map(expandGrant)) {
       const denied = denies.some((deny) => matches(deny.permission, grant.permission))
       yield { ...grant, role: source.name, assignment: holding.assignment, groups, chain, denied }
     }
@@ -96,7 +95,7 @@ export function effectivePermissions(actor: Actor, now: number): EffectivePermis
         // A row that was shared outside any tenant may be another tenant's.
         if (actor.isConfined && holding.assignment.resource && isTenantless(holding)) continue
         for (const source of roles.lineageOf(holding.role).keys()) {
-          const count = source.definition.permissions.length
+          const count = source.given.length
           if (left < count) yield* grantsOf(holding, source, left)
           left = Math.max(0, left - count)
         }

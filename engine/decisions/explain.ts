@@ -78,7 +78,7 @@ export function explain(
     rule: describeRule(rule),
     assignment: { ...assignment, source },
     groups: groupPath(tie),
-    parents: wayUp(actor.index, rules, facts, assignment.resource),
+    parents: wayUp(actor, rules, facts, assignment.resource),
     chain: actor.index.roles.chain(role, target),
   }
 }

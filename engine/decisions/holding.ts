@@ -62,7 +62,7 @@ function isPlain(entry: Scope): boolean {
   return entry.tenant === undefined && entry.resource === undefined
 }
 
-export function isLive({ expiry }: Holding | Ban | Tie, now: number): boolean {
+export function isLive({ expiry }: Pick<Holding | Ban | Tie, 'expiry'>, now: number): boolean {
   return now < expiry
 }
 

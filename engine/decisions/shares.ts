@@ -8,10 +8,11 @@ import { type HashedRow, hashOf } from '../index/row-table.js'
 import type { PermissionRules } from '../index/rules.js'
 import { assignmentsOn, mayHold, nextHolder } from '../index/share-index.js'
 import type { Properties } from '../json.js'
-import { isSameRef, NO_PROPERTIES, type Ref } from '../policy/model.js'
-import { type Actor, factsOf, resolveActor, sharesOf } from './actor.js'
+import { isSameRef, type Ref } from '../policy/model.js'
+import { type Actor, confinementOf, rowFactsOf, sharesOf } from './actor.js'
 import type { Sharer } from './circles.js'
 import { appliesIn, type Holding, holdingOf, isTenantless } from './holding.js'
+import { isForeignRecord } from './walls.js'
 
 // An assignment on a row holds on that row and on every row below it.
 
@@ -26,7 +27,11 @@ export function holdingsOn(actor: Actor, rules: PermissionRules, facts: Facts): 
     addSharesOn({ type: typeName, id, hash: hashOf(id) }, actor, undefined, found)
   if (typesAbove.length > 0) {
     const { starts, privacyDoubts, blindSpots } = lookAbove(actor.index, rules, facts)
-    climb(starts, (row) => mayHold(sieve, row.hash) && addSharesOn(row, actor, privacyDoubts, found))
+    climb(
+      starts,
+      (row) => mayHold(sieve, row.hash) && addSharesOn(row, actor, privacyDoubts, found),
+      confinementOf(actor),
+    )
     for (const { types, doubts } of blindSpots) {
       for (const share of kindsOfShare(actor))
         if (types.has((share.assignment.resource as Ref).type)) found.push({ ...share, doubts })
@@ -53,24 +58,17 @@ function addSharesOn(
 }
 
 /** A row and those that it takes assignments from, or may, nearest first. `sent` overrides its stored record. */
-export function rowsReaching(index: PolicyIndex, row: Ref, sent: Properties = NO_PROPERTIES): Ref[] {
-  const facts = factsOf(resolveActor(index, undefined, undefined), undefined, 0)
-  facts.resourceId = row.id
-  facts.resource = sent
-  facts.storedResource = index.records.get(row.type, row.id)
-  const above = waysUp(index, index.rules.forRoleCheck(row.type), facts).keys()
+export function rowsReaching(actor: Actor, row: Ref, sent: Properties | undefined): Ref[] {
+  const rules = actor.index.rules.forRoleCheck(row.type)
+  const facts = rowFactsOf(actor, row, sent, 0)
+  const above = isForeignRecord(actor, rules.type, facts) ? [] : waysUp(actor, rules, facts).keys()
   return [row, ...[...above].filter((node) => !isSameRef(node, row))]
 }
 
 /** From the checked row's parent up to `top`, by the shortest way. Undefined if that is the row itself, or not above it. */
-export function wayUp(
-  index: PolicyIndex,
-  rules: PermissionRules,
-  facts: Facts,
-  top: Ref | undefined,
-): Ref[] | undefined {
+export function wayUp(actor: Actor, rules: PermissionRules, facts: Facts, top: Ref | undefined): Ref[] | undefined {
   if (!top || (top.type === rules.typeName && top.id === facts.resourceId)) return undefined
-  const below = waysUp(index, rules, facts)
+  const below = waysUp(actor, rules, facts)
   const way: Ref[] = []
   for (let step = [...below.keys()].find((node) => isSameRef(node, top)); step; step = below.get(step))
     way.push({ type: step.type, id: step.id })
@@ -78,10 +76,12 @@ export function wayUp(
 }
 
 /** The rows above the checked one, nearest first, each with the one below it on a shortest way there. */
-function waysUp(index: PolicyIndex, rules: PermissionRules, facts: Facts): Map<RowNode, RowNode | undefined> {
-  const { starts } = lookAbove(index, rules, facts)
+function waysUp(actor: Actor, rules: PermissionRules, facts: Facts): Map<RowNode, RowNode | undefined> {
+  const { starts } = lookAbove(actor.index, rules, facts)
   const below = new Map<RowNode, RowNode | undefined>(starts.map((start) => [start, undefined]))
-  for (const node of below.keys()) for (const parent of node.parents) if (!below.has(parent)) below.set(parent, node)
+  for (const node of below.keys())
+    for (const parent of node.isOpenTo(confinementOf(actor)) ? node.parents : [])
+      if (!below.has(parent)) below.set(parent, node)
   return below
 }
 

@@ -3,7 +3,7 @@ import type { Facts } from '../conditions/facts.js'
 import type { Condition, Literal } from '../conditions/tree.js'
 import { idIn } from '../conditions/values.js'
 import type { CompiledType, RowTenant } from '../index/compiled.js'
-import { compareScopes, type PersonalDeny, type Scope } from '../policy/model.js'
+import { compareScopes, NO_PROPERTIES, type PersonalDeny, type Scope } from '../policy/model.js'
 import { runOf } from '../policy/sorted.js'
 import { type Actor, tiesOf } from './actor.js'
 import { groupsAnywhere, reachGroups, tenantsOf } from './groups.js'
@@ -25,6 +25,19 @@ export function wallOf({ tenant, isConfined }: Actor, type: CompiledType | undef
   if (!rowTenant) return undefined
   if (type.definition.isolated) return { name: 'isolated', rowTest: rowTenant.isHere, isShut: tenant === undefined }
   return isConfined ? { name: 'confined', rowTest: rowTenant.isNotForeign, isShut: false } : undefined
+}
+
+/**
+ * Whether a confined token asks about a stored record that is not its tenant's. What it sends cannot make it so: the
+ * tenant's own roles would be tried on the stored properties, and their conditions could be used to read those.
+ */
+export function isForeignRecord({ isConfined }: Actor, type: CompiledType | undefined, facts: Facts): boolean {
+  const rowTenant = isConfined && facts.storedResource && type?.rowTenant
+  if (!rowTenant) return false
+  const stored = { ...facts, resource: NO_PROPERTIES }
+  // One that says it has no tenant may be asked about, but not claimed.
+  if (rowTenant.isNotForeign.test(stored) !== true) return true
+  return rowTenant.isHere.test(stored) === false && rowTenant.isHere.test(facts) !== false
 }
 
 const NO_BANS: readonly Ban[] = []

@@ -1,7 +1,7 @@
 import type { Predicate } from '../conditions/compile.js'
 import type { Facts } from '../conditions/facts.js'
 import { type Condition, type Literal, variable } from '../conditions/tree.js'
-import { type Actor, factsOf, liveHoldings, ownershipFor } from '../decisions/actor.js'
+import { type Actor, confinementOf, factsOf, liveHoldings, ownershipFor } from '../decisions/actor.js'
 import { bars } from '../decisions/decide.js'
 import { type Ban, isTenantless, rowTestOf } from '../decisions/holding.js'
 import { bansElsewhere, inTenantsOf, wallOf } from '../decisions/walls.js'
@@ -46,7 +46,7 @@ export function residualOf(
   actor: Actor,
   rules: PermissionRules,
   facts: Facts,
-  descend: Descent = (rows, type) => actor.index.hierarchy.idsAtOrBelow(rows, type),
+  descend: Descent = (rows, type) => actor.index.hierarchy.idsAtOrBelow(rows, type, confinementOf(actor)),
 ): Residual {
   const { type } = rules
   const wall = wallOf(actor, type)

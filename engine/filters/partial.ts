@@ -34,7 +34,9 @@ export function whenIt(condition: Condition, wanted: boolean, facts: Facts): Res
 function isOpen(leaf: Leaf, facts: Facts): boolean {
   // The subject's id is not among them: a caller without one is anonymous.
   const couldBeSent = (read: Variable) =>
-    read.root !== 'resource' && (read.root === 'tenant' || !isId(read)) && toReader(read)(facts) === undefined
+    read.root === 'tenant'
+      ? facts.tenant === undefined
+      : read.root !== 'resource' && !isId(read) && toReader(read)(facts) === undefined
   return readsClock(leaf) || variablesOf(leaf).some(couldBeSent)
 }
 

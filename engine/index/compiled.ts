@@ -1,7 +1,17 @@
 import { compile, type Predicate, toReader } from '../conditions/compile.js'
 import type { Reader } from '../conditions/facts.js'
 import { type Condition, type Variable, variable } from '../conditions/tree.js'
-import { type Deny, expandGrant, type Grant, type ResourceType, type Role, type RoleRef } from '../policy/model.js'
+import { capped } from '../policy/ceiling.js'
+import {
+  type Ceiling,
+  type Deny,
+  expandGrant,
+  type Grant,
+  type ResourceType,
+  type Role,
+  type RoleRef,
+} from '../policy/model.js'
+import type { Steps } from '../steps.js'
 import { compareText } from '../text.js'
 import { PatternMap } from './pattern-map.js'
 
@@ -96,19 +106,43 @@ function compileRowTenant(column: Variable): RowTenant {
   }
 }
 
-export function compileGrants(role: RoleRef, { permissions }: Role, read: ConditionReader): PatternMap<CompiledGrant> {
+/** What a role's own grants give, in the forms that checks and views read. */
+export interface CompiledRole {
+  readonly definition: Role
+  /** Its grants, less what a ceiling takes from them. */
+  readonly given: Role['permissions']
+  readonly grants: PatternMap<CompiledGrant>
+  /** The `when` of each grant, by its text. */
+  readonly conditions: ReadonlyMap<string, Predicate> | undefined
+}
+
+export function* compileRole(
+  role: RoleRef,
+  definition: Role,
+  read: ConditionReader,
+  ceiling?: Ceiling,
+): Steps<CompiledRole> {
   const grants = new PatternMap<CompiledGrant>()
-  for (const definition of permissions) {
-    const { permission, own = false, when } = expandGrant(definition)
-    grants.add(permission, { role, definition, own, when: compileWhen(when, read) })
+  const given: (string | Grant)[] = []
+  const conditions = new Map<string, Predicate>()
+  for (const written of definition.permissions) {
+    const { own = false, when } = expandGrant(written)
+    if (when !== undefined && !conditions.has(when)) yield void conditions.set(when, compile(read(when)))
+    const grant = { role, definition: written, own, when: when === undefined ? undefined : conditions.get(when) }
+    for (const part of capped(written, role, ceiling)) {
+      grants.add(expandGrant(part).permission, grant)
+      given.push(part)
+    }
   }
-  return grants
+  const isWhole = !ceiling || role.tenant === undefined
+  return {
+    definition,
+    given: isWhole ? definition.permissions : given,
+    grants,
+    conditions: conditions.size > 0 ? conditions : undefined,
+  }
 }
 
 export function compileDeny(id: string, definition: Deny, read: ConditionReader): CompiledDeny {
-  return { id, definition, when: compileWhen(definition.when, read) }
-}
-
-function compileWhen(text: string | undefined, read: ConditionReader): Predicate | undefined {
-  return text === undefined ? undefined : compile(read(text))
+  return { id, definition, when: definition.when === undefined ? undefined : compile(read(definition.when)) }
 }

@@ -1,5 +1,5 @@
 import { isId, type Variable } from '../conditions/tree.js'
-import { idsIn, isMarked } from '../conditions/values.js'
+import { idIn, idsIn, isMarked } from '../conditions/values.js'
 import { isObject, type Properties, sameJson } from '../json.js'
 import type { Ref } from '../policy/model.js'
 import type { Steps } from '../steps.js'
@@ -32,11 +32,32 @@ function valueIn({ id }: Ref, properties: Properties, variable: Variable): unkno
   return value
 }
 
-/** A write gives a row other parents. */
+/** Stands for a tenant that is named by what is no id. It is no caller's. */
+const UNREADABLE_TENANT = ''
+
+/** The tenant that a stored record names, if any. */
+export function storedTenantOf(type: CompiledType | undefined, row: Ref, properties: Properties): string | undefined {
+  const variable = type?.rowTenant?.variable
+  if (!variable || isId(variable)) return variable && row.id
+  let value: unknown = properties
+  for (const key of variable.path) {
+    if (!isObject(value)) return UNREADABLE_TENANT
+    value = Object.hasOwn(value, key) ? value[key] : undefined
+    if (value === undefined || value === null) return undefined
+  }
+  return idIn(value) ?? UNREADABLE_TENANT
+}
+
+function tenantIn({ types, records }: Records, row: Ref): string | undefined {
+  return storedTenantOf(types.get(row.type), row, records.get(row.type, row.id) ?? {})
+}
+
+/** A write gives a row other parents, or one that has parents another tenant. */
 export interface Move {
   readonly row: Ref
   readonly from: readonly Ref[]
   readonly to: readonly Ref[]
+  readonly tenant: string | undefined
 }
 
 /** `retyped` are the types whose definitions differ between the two. */
@@ -49,12 +70,15 @@ export function* findMoves(
   const moves: Move[] = []
   function compare(row: Ref): void {
     const [from, to] = [parentsIn(before, row), parentsIn(after, row)]
-    if (!sameJson(from, to)) moves.push({ row, from, to })
+    const tenant = to.length > 0 ? tenantIn(after, row) : undefined
+    if (!sameJson(from, to) || (to.length > 0 && tenant !== tenantIn(before, row)))
+      moves.push({ row, from, to, tenant })
   }
   for (const [row] of edits) yield compare(row)
   const linksOf = ({ types }: Records, name: string) => [
     types.get(name)?.definition.parents,
     types.get(name)?.definition.private,
+    types.get(name)?.definition.parents && types.get(name)?.definition.tenant,
   ]
   const relinked = new Set([...retyped].filter((name) => !sameJson(linksOf(before, name), linksOf(after, name))))
   for (const [row] of relinked.size > 0 ? before.records : []) {

@@ -1,18 +1,19 @@
 import type { Properties } from '../json.js'
-import type { Change, SubjectChange } from '../policy/change.js'
-import { GROUP, type Ref, type Subject } from '../policy/model.js'
+import { type Change, type ChangeOf, countGrowth, type SubjectChange } from '../policy/change.js'
+import { type Ceiling, GROUP, type Ref, type Subject } from '../policy/model.js'
 import type { Steps } from '../steps.js'
 import {
   type CompiledDeny,
   type CompiledType,
   type ConditionReader,
   compileDeny,
-  compileGrants,
+  compileRole,
   compileType,
 } from './compiled.js'
 import { GroupGraph } from './group-graph.js'
 import { Hierarchy } from './hierarchy.js'
 import { findMoves } from './moves.js'
+import { RecordsByTenant } from './records-by-tenant.js'
 import { AtomicRefMap, type Edits, overlaid, RefMap } from './ref-map.js'
 import { RoleGraph, type RoleUpdate } from './roles.js'
 import { climb, RowGraph } from './row-graph.js'
@@ -22,13 +23,22 @@ import { applyToSubject } from './subject-edits.js'
 interface Prepared {
   readonly types: Map<string, CompiledType | null>
   readonly denies: Map<string, CompiledDeny | null>
-  readonly roles: RoleUpdate[]
+  roles: RoleUpdate[]
   readonly subjects: Edits<Subject>
   readonly records: Edits<Properties>
+  readonly tenants: Map<string, Properties | null>
+  ceiling: Ceiling | undefined
+  /** By how many each tenant's entries grow. */
+  readonly growth: Map<string, number>
 }
 
-/** The rows below which a write changes something. Undefined if they could be any. */
-export type Regrown = readonly Ref[] | undefined
+/** What a write did that its changes do not show. */
+export interface Effect {
+  /** The rows below which it changes something. Undefined if they could be any. */
+  readonly regrown: readonly Ref[] | undefined
+  /** From now on, a group that is sent must say where it holds. */
+  readonly makesFirstGroup: boolean
+}
 
 const MOST_MOVES_TRACED = 200
 
@@ -38,6 +48,12 @@ export class PolicyIndex {
   readonly rules = new RuleBook(this.roles)
   readonly subjects = new AtomicRefMap<Subject>()
   readonly records = new AtomicRefMap<Properties>()
+  readonly recordsByTenant = new RecordsByTenant(this.records, this.rules.types)
+  /** The properties of those that have been given any. */
+  readonly tenants = new Map<string, Properties>()
+  /** How many assignments, personal denies and memberships name each tenant. */
+  readonly entryCounts = new Map<string, number>()
+  ceiling: Ceiling | undefined
   groups: GroupGraph = new GroupGraph(this.subjects)
   readonly hierarchy: Hierarchy
   readonly readCondition: ConditionReader
@@ -66,7 +82,7 @@ export class PolicyIndex {
    * Applies the changes of one write. Between any two steps the index holds all of them or none; `onEffect` is called
    * in the step in which they take effect. One application must end before the next begins.
    */
-  *apply(changes: Iterable<Change>, onEffect?: (regrown: Regrown) => void): Steps {
+  *apply(changes: Iterable<Change>, onEffect?: (effect: Effect) => void): Steps {
     const prepared = yield* this.#prepare(changes)
     const types = {
       get: (name: string) =>
@@ -80,6 +96,7 @@ export class PolicyIndex {
       prepared.types.keys(),
     )
     const links = yield* this.graph.prepare(moves)
+    yield* this.recordsByTenant.update(prepared.records)
 
     const regrown: Ref[] | undefined = moves.length > MOST_MOVES_TRACED ? undefined : []
     if (regrown)
@@ -92,10 +109,21 @@ export class PolicyIndex {
     for (const [name, type] of prepared.types) this.rules.setType(name, type)
     for (const [id, deny] of prepared.denies) this.rules.setDeny(id, deny)
     this.roles.update(prepared.roles)
+    this.ceiling = prepared.ceiling
+    for (const [id, properties] of prepared.tenants) {
+      if (properties) this.tenants.set(id, properties)
+      else this.tenants.delete(id)
+    }
+    for (const [id, growth] of prepared.growth) {
+      const count = (this.entryCounts.get(id) ?? 0) + growth
+      if (count > 0) this.entryCounts.set(id, count)
+      else this.entryCounts.delete(id)
+    }
+    const makesFirstGroup = prepared.subjects.hasType(GROUP) && !this.subjects.hasType(GROUP)
     this.subjects.lay(prepared.subjects)
     if (prepared.subjects.hasType(GROUP)) this.groups = new GroupGraph(this.subjects)
     this.records.lay(prepared.records)
-    onEffect?.(regrown)
+    onEffect?.({ regrown, makesFirstGroup })
 
     yield* this.graph.tidy(links)
     yield* this.subjects.fold()
@@ -110,7 +138,11 @@ export class PolicyIndex {
       roles: [],
       subjects: new RefMap(),
       records: new RefMap(),
+      tenants: new Map(),
+      ceiling: this.ceiling,
+      growth: new Map(),
     }
+    const roles: ChangeOf<'role'>[] = []
     let run: SubjectChange[] = []
     const endRun = () => {
       const ref = run[0]?.subject
@@ -128,15 +160,15 @@ export class PolicyIndex {
         case 'deny':
           prepared.denies.set(change.id, change.after && compileDeny(change.id, change.after, this.readCondition))
           break
-        case 'role': {
-          const ref = { name: change.name, tenant: change.tenant }
-          const definition = change.after
-          prepared.roles.push({
-            ...ref,
-            next: definition && { definition, grants: compileGrants(ref, definition, this.readCondition) },
-          })
+        case 'role':
+          roles.push(change)
           break
-        }
+        case 'tenant':
+          prepared.tenants.set(change.id, change.after?.properties ?? null)
+          break
+        case 'tenantCeiling':
+          prepared.ceiling = change.after ?? undefined
+          break
         case 'record':
           prepared.records.set({ type: change.type, id: change.id }, change.after?.properties ?? null)
           break
@@ -146,6 +178,7 @@ export class PolicyIndex {
         case 'membership':
           if (run[0]?.subject.id !== change.subject.id || run[0].subject.type !== change.subject.type) endRun()
           run.push(change)
+          countGrowth(change, prepared.growth)
           break
         default:
           // Skipping a change that a newer release wrote could leave someone allowed.
@@ -154,6 +187,21 @@ export class PolicyIndex {
       yield
     }
     endRun()
+    prepared.roles = yield* this.#compileRoles(roles, prepared.ceiling)
     return prepared
+  }
+
+  /** Those that a write changes, and under a new ceiling those of every tenant. */
+  *#compileRoles(changes: readonly ChangeOf<'role'>[], ceiling: Ceiling | undefined): Steps<RoleUpdate[]> {
+    const changed = new Set(changes.map((change) => this.roles.get(change)))
+    const recapped = (ceiling === this.ceiling ? [] : [...this.roles])
+      .filter((role) => role.tenant !== undefined && !changed.has(role))
+      .map(({ name, tenant, definition }) => ({ name, tenant, after: definition }))
+    const updates: RoleUpdate[] = []
+    for (const { name, tenant, after } of [...changes, ...recapped]) {
+      const next = after && (yield* compileRole({ name, tenant }, after, this.readCondition, ceiling))
+      yield void updates.push({ name, tenant, next })
+    }
+    return updates
   }
 }

@@ -1,11 +1,9 @@
 import { LRUCache } from 'lru-cache'
-import { AUTHENTICATED, EMPTY_ROLE, EVERYONE, isBuiltIn, type Role, type RoleRef } from '../policy/model.js'
-import type { CompiledGrant } from './compiled.js'
+import { AUTHENTICATED, EMPTY_ROLE, EVERYONE, isBuiltIn, type RoleRef } from '../policy/model.js'
+import type { CompiledRole } from './compiled.js'
 import { PatternMap } from './pattern-map.js'
 
-export interface RoleNode extends RoleRef {
-  definition: Role
-  grants: PatternMap<CompiledGrant>
+export interface RoleNode extends RoleRef, CompiledRole {
   parents: readonly RoleNode[]
   readonly heirs: Set<RoleNode>
   /** It neither grants nor inherits, as the built-in roles often do not. */
@@ -19,11 +17,13 @@ export interface RoleNode extends RoleRef {
 
 export interface RoleUpdate extends RoleRef {
   /** Null removes the role. */
-  readonly next: Pick<RoleNode, 'definition' | 'grants'> | null
+  readonly next: CompiledRole | null
 }
 
 /** A role and all that it inherits, nearest first, each with the role through which it was reached. */
 export type Lineage = ReadonlyMap<RoleNode, RoleNode | undefined>
+
+const EMPTY: CompiledRole = { definition: EMPTY_ROLE, given: [], grants: new PatternMap(), conditions: undefined }
 
 /** The roles and their inheritance. */
 export class RoleGraph {
@@ -51,6 +51,22 @@ export class RoleGraph {
     for (const roles of this.#byTenant.values()) yield* roles.values()
   }
 
+  /** The global roles and these tenants' own. With no list, all. */
+  seenIn(tenants: readonly string[] | undefined): RoleNode[] {
+    return tenants ? [...this.#global.values(), ...tenants.flatMap((tenant) => [...this.ownedBy(tenant)])] : [...this]
+  }
+
+  ownedBy(tenant: string): Iterable<RoleNode> {
+    return this.#byTenant.get(tenant)?.values() ?? []
+  }
+
+  /** These roles and all that they inherit, each once. */
+  withInherited(roles: Iterable<RoleNode>): Set<RoleNode> {
+    const all = new Set(roles)
+    for (const role of all) for (const parent of role.parents) all.add(parent)
+    return all
+  }
+
   lineageOf(role: RoleNode): Lineage {
     const cached = this.#lineages.get(role.stamp)
     if (cached) return cached
@@ -76,13 +92,13 @@ export class RoleGraph {
     for (const update of updates) {
       const role = this.get(update) ?? this.#create(update)
       for (const parent of role.parents) parent.heirs.delete(role)
-      Object.assign(role, update.next ?? { definition: EMPTY_ROLE, grants: new PatternMap() })
+      Object.assign(role, update.next ?? EMPTY)
       if (!update.next && !isBuiltIn(role)) this.#remove(role)
       touched.add(role)
     }
     for (const role of touched) {
       role.parents = (role.definition.inherits ?? []).flatMap((name) => this.resolve(name, role.tenant) ?? [])
-      role.isBlank = role.parents.length === 0 && role.definition.permissions.length === 0
+      role.isBlank = role.parents.length === 0 && role.given.length === 0
       for (const parent of role.parents) parent.heirs.add(role)
     }
     for (const role of touched) {
@@ -96,8 +112,7 @@ export class RoleGraph {
     const role: RoleNode = {
       name,
       tenant,
-      definition: EMPTY_ROLE,
-      grants: new PatternMap(),
+      ...EMPTY,
       parents: [],
       heirs: new Set(),
       isBlank: true,

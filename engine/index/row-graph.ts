@@ -12,6 +12,8 @@ export class RowNode implements HashedRow {
   otherParents: RowNode[] | undefined = undefined
   /** All its children, and while a write is applied also those that it has just lost or is about to gain. */
   candidates: Set<RowNode> | undefined = undefined
+  /** The one that its record names. Kept only while it has a parent. */
+  tenant: string | undefined = undefined
   /** The last walk that reached it. */
   walk = 0
 
@@ -34,6 +36,11 @@ export class RowNode implements HashedRow {
     this.otherParents = others.length > 0 ? others : undefined
   }
 
+  /** For a token that is confined to `within`, another tenant's record has no parents. */
+  isOpenTo(within: string | undefined): boolean {
+    return within === undefined || this.tenant === undefined || this.tenant === within
+  }
+
   get children(): RowNode[] {
     return [...(this.candidates ?? [])].filter((child) => child.parent === this || child.otherParents?.includes(this))
   }
@@ -50,12 +57,13 @@ export type NodeFinder = (type: string, id: string, into: RowNode[]) => void
 let walks = 0
 
 /** Visits these nodes and all above them, each once, until `visit` gives true. `starts` is used up. */
-export function climb(starts: RowNode[], visit: (node: RowNode) => unknown): boolean {
+export function climb(starts: RowNode[], visit: (node: RowNode) => unknown, within?: string): boolean {
   const walk = ++walks
   for (let at = 0; at < starts.length; at++) {
     for (let node = starts[at]; node && node.walk !== walk; node = node.parent) {
       node.walk = walk
       if (visit(node) === true) return true
+      if (!node.isOpenTo(within)) break
       if (node.otherParents) for (const other of node.otherParents) starts.push(other)
     }
   }
@@ -67,6 +75,7 @@ export interface Link {
   readonly node: RowNode
   readonly from: readonly RowNode[]
   readonly to: readonly RowNode[]
+  readonly tenant: string | undefined
 }
 
 /** Those above are few enough to be in the processor's caches. */
@@ -105,9 +114,9 @@ export class RowGraph {
 
   *prepare(moves: readonly Move[]): Steps<Link[]> {
     const links: Link[] = []
-    for (const { row, to } of moves) {
+    for (const { row, to, tenant } of moves) {
       const node = this.#nodeOf(row)
-      const link = { node, from: node.parents, to: [...new Set(to.map((parent) => this.#nodeOf(parent)))] }
+      const link = { node, tenant, from: node.parents, to: [...new Set(to.map((parent) => this.#nodeOf(parent)))] }
       for (const parent of link.to) parent.addCandidate(node)
       yield void links.push(link)
     }
@@ -115,7 +124,10 @@ export class RowGraph {
   }
 
   commit(links: readonly Link[]): void {
-    for (const { node, to } of links) node.parents = to
+    for (const { node, to, tenant } of links) {
+      node.parents = to
+      node.tenant = tenant
+    }
   }
 
   *tidy(links: readonly Link[]): Steps {

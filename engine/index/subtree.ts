@@ -16,12 +16,13 @@ export interface SubtreeData {
 }
 
 /** Children come in order, so that every instance makes the same view. Undefined if it has more than `most` rows. */
-export function walkDown(root: RowNode, most: number): SubtreeData | undefined {
+export function walkDown(root: RowNode, most: number, within: string | undefined): SubtreeData | undefined {
   const places = new Map([[root, 0]])
   const parents: (number | number[])[] = [[]]
   for (const [node, place] of places) {
     if (!node.candidates) continue
-    for (const child of node.children.sort((a, b) => compareText(a.id, b.id) || compareText(a.type, b.type))) {
+    const children = node.children.filter((child) => child.isOpenTo(within))
+    for (const child of children.sort((a, b) => compareText(a.id, b.id) || compareText(a.type, b.type))) {
       const known = places.get(child)
       const earlier = known === undefined ? undefined : parents[known]
       if (earlier === undefined) places.set(child, parents.push(place) - 1)

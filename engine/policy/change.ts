@@ -1,7 +1,8 @@
-import { type Properties, sameJson } from '../json.js'
+import { isEmpty, type Properties, sameJson } from '../json.js'
 import type { Steps } from '../steps.js'
 import {
   type Assignment,
+  type Ceiling,
   compareAssignments,
   compareMemberships,
   comparePersonalDenies,
@@ -44,6 +45,8 @@ export type Change =
   | ({ readonly kind: 'role' } & RoleRef & Transition<Role>)
   | ({ readonly kind: 'deny'; readonly id: string } & Transition<Deny>)
   | ({ readonly kind: 'record' } & Ref & Transition<WithProperties>)
+  | ({ readonly kind: 'tenant'; readonly id: string } & Transition<WithProperties>)
+  | ({ readonly kind: 'tenantCeiling' } & Transition<Ceiling>)
   | SubjectChange
 
 export type ChangeOf<Kind extends Change['kind']> = Extract<Change, { kind: Kind }>
@@ -57,17 +60,31 @@ export const CHANGE_KINDS = [
   'assignment',
   'subjectDeny',
   'membership',
+  'tenant',
+  'tenantCeiling',
 ] as const
 
 /** The one tenant that a change bears on, if it is limited to one. */
 export function tenantOf(change: Change): string | undefined {
   if (change.kind === 'role') return change.tenant
+  if (change.kind === 'tenant') return change.id
   return isToPart(change) ? (change.after ?? change.before)?.tenant : undefined
 }
 
 /** It is to an assignment, a personal deny or a membership. */
 export function isToPart(change: Change): change is ChangeOf<'assignment' | 'subjectDeny' | 'membership'> {
   return 'subject' in change && change.kind !== 'subject'
+}
+
+/** A subject comes or goes with no properties, which by itself changes no decision. */
+export function isBareSubject(change: Change): boolean {
+  return change.kind === 'subject' && [change.before, change.after].every((side) => isEmpty(side?.properties ?? {}))
+}
+
+/** Counts a change that gives a tenant one more assignment, personal deny or membership, or one fewer. */
+export function countGrowth(change: Change, byTenant: Map<string, number>): void {
+  const tenant = isToPart(change) && !(change.before && change.after) ? tenantOf(change) : undefined
+  if (tenant !== undefined) byTenant.set(tenant, (byTenant.get(tenant) ?? 0) + (change.after ? 1 : -1))
 }
 
 export type ChangeSummary = Partial<Record<Change['kind'], { created: number; updated: number; removed: number }>>

@@ -1,11 +1,21 @@
 import * as z from 'zod'
-import { isEmpty, isObject } from '../json.js'
+import { isEmpty, isObject, type Properties } from '../json.js'
 import { type Path, Problems } from '../problems.js'
 import type { Steps } from '../steps.js'
 import * as field from './fields.js'
-import { DEFAULT_SUBJECT_TYPE, type Deny, type Ref, type ResourceType, type Role, type Subject } from './model.js'
+import {
+  type Ceiling,
+  DEFAULT_SUBJECT_TYPE,
+  type Deny,
+  type Ref,
+  type ResourceType,
+  type Role,
+  type Subject,
+} from './model.js'
+import { parseRole } from './parse-role.js'
 import { closed, read, tryRead } from './reading.js'
 import {
+  ceilingSchema,
   denySchema,
   type RecordEntry,
   recordSchema,
@@ -14,18 +24,27 @@ import {
   type SubjectEntry,
   subjectSchema,
 } from './schema.js'
+import { written } from './shapes.js'
 
 /** A policy document, checked for shape. A section that the writer left out is undefined, which matters to pruning. */
 export interface PolicyDocument {
   readonly resources?: ReadonlyMap<string, ResourceType>
   readonly roles?: ReadonlyMap<string, Role>
   readonly denies?: ReadonlyMap<string, Deny>
-  readonly tenants?: ReadonlyMap<string, ReadonlyMap<string, Role>>
+  readonly tenantCeiling?: Ceiling
+  readonly tenants?: ReadonlyMap<string, TenantEntry>
   readonly subjects?: readonly SubjectEntry[]
   readonly records?: readonly RecordEntry[]
 }
 
+export interface TenantEntry {
+  readonly properties?: Properties
+  readonly roles: ReadonlyMap<string, Role>
+}
+
 const version = z.literal(1)
+const tenantCeiling = written.ceiling.permissions.optional()
+const properties = field.storedProperties.optional().describe('Conditions read them as tenant.x.')
 
 /** Describes a whole document, for OpenAPI and editors. `readDocument` applies the same schemas entry by entry. */
 export const documentSchema = closed({
@@ -33,7 +52,8 @@ export const documentSchema = closed({
   resources: z.record(z.string(), resourceTypeSchema).optional(),
   roles: z.record(z.string(), roleSchema).optional(),
   denies: z.record(z.string(), denySchema).optional(),
-  tenants: z.record(z.string(), closed({ roles: z.record(z.string(), roleSchema).optional() })).optional(),
+  tenantCeiling,
+  tenants: z.record(z.string(), closed({ properties, roles: z.record(z.string(), roleSchema).optional() })).optional(),
   subjects: z.array(subjectSchema).optional(),
   records: z.array(recordSchema).optional(),
 })
@@ -42,17 +62,27 @@ export type DocumentInput = z.input<typeof documentSchema>
 
 const named = z.custom<Record<string, unknown>>(isObject, 'must be an object').optional()
 const listed = z.custom<unknown[]>(Array.isArray, 'must be a list').optional()
-const tenantOutline = closed({ roles: named })
+const tenantOutline = closed({ properties, roles: named })
 const outline = closed({
   $schema: z.string().optional(),
   version: version.optional(),
   resources: named,
   roles: named,
   denies: named,
+  tenantCeiling,
   tenants: named,
   subjects: listed,
   records: listed,
 })
+
+type EntryReader<T> = (input: unknown, at: Path, problems: Problems) => Steps<T | undefined>
+
+function by<T>(schema: z.ZodType<T>): EntryReader<T> {
+  return function* (input, at, problems) {
+    yield
+    return tryRead(schema, input, at, problems)
+  }
+}
 
 /** Checks a document's shape. Throws an InputError that lists what is wrong. */
 export function* readDocument(input: unknown): Steps<PolicyDocument> {
@@ -63,13 +93,13 @@ export function* readDocument(input: unknown): Steps<PolicyDocument> {
     section: Record<string, unknown> | undefined,
     at: Path,
     name: z.ZodType<string>,
-    schema: z.ZodType<T>,
+    readEntry: EntryReader<T>,
   ): Steps<Map<string, T> | undefined> {
     if (!section) return undefined
     const entries = new Map<string, T>()
     for (const key of Object.keys(section)) {
       tryRead(name, key, [...at, key], problems)
-      const entry = tryRead(schema, section[key], [...at, key], problems)
+      const entry = yield* readEntry(section[key], [...at, key], problems)
       if (entry) entries.set(key, entry)
       yield
     }
@@ -87,18 +117,19 @@ export function* readDocument(input: unknown): Steps<PolicyDocument> {
     return entries
   }
 
-  const resources = yield* readNamed(sections.resources, ['resources'], field.resourceType, resourceTypeSchema)
-  const roles = yield* readNamed(sections.roles, ['roles'], field.id, roleSchema)
-  const denies = yield* readNamed(sections.denies, ['denies'], field.id, denySchema)
-  const tenants = sections.tenants && new Map<string, Map<string, Role>>()
-  for (const [tenant, entry] of (yield* readNamed(sections.tenants, ['tenants'], field.id, tenantOutline)) ?? []) {
-    const own = yield* readNamed(entry.roles, ['tenants', tenant, 'roles'], field.id, roleSchema)
-    tenants?.set(tenant, own ?? new Map())
+  const resources = yield* readNamed(sections.resources, ['resources'], field.resourceType, by(resourceTypeSchema))
+  const roles = yield* readNamed(sections.roles, ['roles'], field.id, parseRole)
+  const denies = yield* readNamed(sections.denies, ['denies'], field.id, by(denySchema))
+  const tenants = sections.tenants && new Map<string, TenantEntry>()
+  for (const [tenant, entry] of (yield* readNamed(sections.tenants, ['tenants'], field.id, by(tenantOutline))) ?? []) {
+    const own = yield* readNamed(entry.roles, ['tenants', tenant, 'roles'], field.id, parseRole)
+    tenants?.set(tenant, { properties: entry.properties, roles: own ?? new Map() })
   }
   const subjects = yield* readListed(sections.subjects, 'subjects', subjectSchema)
   const records = yield* readListed(sections.records, 'records', recordSchema)
   problems.throwIfAny()
-  return { resources, roles, denies, tenants, subjects, records }
+  const ceiling = sections.tenantCeiling && ceilingSchema.parse({ permissions: sections.tenantCeiling })
+  return { resources, roles, denies, tenantCeiling: ceiling, tenants, subjects, records }
 }
 
 /** A subject as a person would write it in a document. */

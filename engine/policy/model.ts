@@ -21,6 +21,9 @@ export interface PersonalDeny extends Entry<'personalDeny'> {}
 /** Its `id` is the group's. */
 export interface Membership extends Entry<'membership'> {}
 
+/** All that the grants in tenants' own roles can give. */
+export interface Ceiling extends Entry<'ceiling'> {}
+
 /** What a subject lists: each may be limited to a tenant and a time. */
 export type SubjectPart = Assignment | PersonalDeny | Membership
 

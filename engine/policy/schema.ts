@@ -3,6 +3,7 @@ import { isEmpty } from '../json.js'
 import * as field from './fields.js'
 import {
   type Assignment,
+  type Ceiling,
   compareAssignments,
   compareMemberships,
   comparePersonalDenies,
@@ -64,6 +65,10 @@ export const denySchema = closed(written.deny).transform(
   (deny): Deny => ({ ...deny, roles: distinct(deny.roles), exceptRoles: distinct(deny.exceptRoles) }),
 )
 
+export const ceilingSchema = closed(written.ceiling).transform(
+  ({ permissions }): Ceiling => ({ permissions: [...new Set(permissions)] }),
+)
+
 export const rowSchema = closed(written.row)
 
 const assignmentSchema = z
@@ -79,6 +84,8 @@ const membershipSchema = z
   .transform((entry): Membership => (typeof entry === 'string' ? { id: entry } : entry))
 
 const propertiesSchema = field.storedProperties.optional().transform((properties) => properties ?? NO_PROPERTIES)
+
+export const tenantSchema = closed({ properties: propertiesSchema })
 
 export const subjectTypeSchema = field.subjectType.default(DEFAULT_SUBJECT_TYPE)
 

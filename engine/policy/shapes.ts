@@ -63,6 +63,11 @@ function shapesOver<Id extends z.ZodType<string>, Expiry extends z.ZodType<strin
       exceptRoles: z.array(id).optional().describe('Holders of one of these roles are spared.'),
       when: field.condition.optional().describe('Denies while this condition is true or unknown.'),
     },
+    ceiling: {
+      permissions: z
+        .array(field.pattern)
+        .describe("A grant in a tenant's own role gives only what one of these matches."),
+    },
     assignment: { role: id, tenant: limits.tenant, resource: closed(row).optional(), expiresAt: limits.expiresAt },
     membership: { id, ...limits },
     personalDeny: { permission: field.pattern, ...limits },

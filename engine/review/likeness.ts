@@ -1,12 +1,12 @@
 import { isId, type Variable, variablesOf } from '../conditions/tree.js'
-import type { PolicyIndex } from '../index/policy-index.js'
-import { expandGrant, NO_PROPERTIES, type Subject } from '../policy/model.js'
+import { NO_PROPERTIES, type Subject } from '../policy/model.js'
+import type { RuleSet } from './universe.js'
 
 /**
  * Gives subjects of one type the same text if no rule of these policies can tell them apart, but for whose rows are their own.
  * Undefined if a condition reads `subject.id`, which can tell any two apart.
  */
-export function likenessUnder(indexes: readonly PolicyIndex[]): ((subject: Subject | undefined) => string) | undefined {
+export function likenessUnder(indexes: readonly RuleSet[]): ((subject: Subject | undefined) => string) | undefined {
   const inConditions = indexes.flatMap(conditionVariables).filter(isOfSubject)
   if (inConditions.some(isId)) return undefined
   const identities = indexes.flatMap(ownershipVariables).filter((read) => isOfSubject(read) && !isId(read))
@@ -31,13 +31,12 @@ function isOfSubject({ root }: Variable): boolean {
   return root === 'subject'
 }
 
-function conditionVariables({ roles, rules, readCondition }: PolicyIndex): Variable[] {
-  const grants = [...roles].flatMap(({ definition }) => definition.permissions.map(expandGrant))
-  const denies = [...rules.denies.values()].map(({ definition }) => definition)
-  const texts = new Set([...grants, ...denies].flatMap(({ when }) => when ?? []))
-  return [...texts].flatMap((text) => variablesOf(readCondition(text)))
+function conditionVariables({ roles, rules }: RuleSet): Variable[] {
+  const ofGrants = [...roles].flatMap(({ conditions }) => [...(conditions?.values() ?? [])])
+  const ofDenies = [...rules.denies.values()].flatMap(({ when }) => when ?? [])
+  return [...new Set([...ofGrants, ...ofDenies])].flatMap(({ tree }) => variablesOf(tree))
 }
 
-function ownershipVariables({ rules }: PolicyIndex): Variable[] {
+function ownershipVariables({ rules }: RuleSet): Variable[] {
   return [...rules.types.values()].flatMap(({ ownership }) => (ownership ? variablesOf(ownership.tree) : []))
 }

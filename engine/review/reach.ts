@@ -21,6 +21,7 @@ export function* reachOf(
   after: PolicyIndex,
   changes: readonly Change[],
   edits: Edits<Subject>,
+  storedGroups: Iterable<[Ref, Subject]>,
 ): Steps<Reach> {
   const recordEdits: Edits<Properties> = new RefMap()
   for (const change of changes)
@@ -40,7 +41,7 @@ export function* reachOf(
 
   const groups = new Set([...edits.ofType(GROUP)].map(([{ id }]) => id))
   const memberGroups = new Map<string, string[]>()
-  for (const [{ id }, group] of edited(before.subjects.ofType(GROUP), edits, GROUP)) {
+  for (const [{ id }, group] of edited(storedGroups, edits, GROUP)) {
     if (holdsRowAbove(group)) groups.add(id)
     for (const outer of group.groups ?? []) if (!memberGroups.get(outer.id)?.push(id)) memberGroups.set(outer.id, [id])
     yield

@@ -1,4 +1,5 @@
 import { sameJson } from '../json.js'
+import { matches } from '../permission.js'
 import type { Change } from '../policy/change.js'
 import type { Steps } from '../steps.js'
 import { expiryOf } from '../time.js'
@@ -23,7 +24,10 @@ function takesAway({ kind, before, after }: Change): boolean {
       return expiryOf(after) < expiryOf(before)
     case 'subject':
     case 'record':
+    case 'tenant':
       return Object.keys(before.properties).some((key) => !Object.hasOwn(after.properties, key))
+    case 'tenantCeiling':
+      return !before.permissions.every((old) => after.permissions.some((pattern) => matches(pattern, old)))
     case 'deny':
       // Even a part that is added, a condition or a list of roles, makes it deny less.
       return !sameJson({ ...before, description: undefined }, { ...after, description: undefined })

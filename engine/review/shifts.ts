@@ -1,6 +1,11 @@
 import { type Actor, factsOf, liveHoldings } from '../decisions/actor.js'
+import type { Tie } from '../decisions/holding.js'
+import { bansElsewhere } from '../decisions/walls.js'
 import { type Descent, residualOf } from '../filters/filter.js'
 import type { Residual } from '../filters/logic.js'
+import { sameJson } from '../json.js'
+import { matches } from '../permission.js'
+import type { PersonalDeny } from '../policy/model.js'
 import { canonical, implies } from './implication.js'
 import { displayOf } from './universe.js'
 
@@ -38,9 +43,11 @@ export interface Side {
 export function shiftsBetween(before: Side, after: Side, permission: string, instants: readonly number[]): Shift[] {
   const [old, next] = [before, after].map(({ actor }) => actor.index.rules.forPermission(permission).type?.definition)
   // Within a tenant, "on its own rows" goes without saying, unless that is what changed.
-  const keepsTenancy = old?.tenant !== next?.tenant || old?.isolated !== next?.isolated
+  const isRetenanted = old?.tenant !== next?.tenant || old?.isolated !== next?.isolated
+  const isCrossed = !sameJson(crossingDenies(before.actor, permission), crossingDenies(after.actor, permission))
+  const ways = isCrossed && !isRetenanted ? [false, true] : [isRetenanted]
   const shifts: Shift[] = []
-  for (const now of instants) {
+  for (const [now, keepsTenancy] of ways.flatMap((way) => instants.map((time) => [time, way] as const))) {
     const from = restOf(before, permission, now, keepsTenancy)
     const to = restOf(after, permission, now, keepsTenancy)
     if (from === to || canonical(from) === canonical(to)) continue
@@ -50,6 +57,18 @@ export function shiftsBetween(before: Side, after: Side, permission: string, ins
     shifts.push({ permission: displayOf(permission), effect, conditional })
   }
   return shifts
+}
+
+/** Another tenant's personal denies that the actor is under only here, through a membership in this one. No other tenant shows them. */
+function crossingDenies(actor: Actor, permission: string): PersonalDeny[] {
+  if (actor.tenant === undefined || actor.memberships.length === 0) return []
+  const isThroughHere = (tie: Tie | undefined): boolean => {
+    for (let step = tie; step; step = step.from) if (step.tenant === actor.tenant) return true
+    return false
+  }
+  return bansElsewhere(actor, actor.index.rules.forPermission(permission).type)
+    .filter(({ deny, tie }) => isThroughHere(tie) && matches(deny.permission, permission))
+    .map(({ deny }) => deny)
 }
 
 function effectOf(from: Residual, to: Residual): Shift['effect'] | undefined {

@@ -1,13 +1,20 @@
-import type { PolicyIndex } from '../index/policy-index.js'
+import type { RoleNode } from '../index/roles.js'
+import type { RuleBook } from '../index/rules.js'
 import { overlapOf, typeOf } from '../permission.js'
 import { expandGrant } from '../policy/model.js'
 
 /** Stands for every name that no rule spells out. */
 const OTHER = '∗'
 
-export function patternsOf({ roles, rules }: PolicyIndex): string[] {
+/** A policy's rules, with some or all of its roles. */
+export interface RuleSet {
+  readonly rules: RuleBook
+  readonly roles: Iterable<RoleNode>
+}
+
+export function patternsOf({ roles, rules }: RuleSet): string[] {
   return [
-    ...[...roles].flatMap(({ definition }) => definition.permissions.map((grant) => expandGrant(grant).permission)),
+    ...[...roles].flatMap(({ given }) => given.map((grant) => expandGrant(grant).permission)),
     ...[...rules.denies.values()].map(({ definition }) => definition.permission),
   ]
 }
@@ -16,7 +23,7 @@ export function patternsOf({ roles, rules }: PolicyIndex): string[] {
  * The permissions that are worth asking about: each declared action, each that a rule names, and for a wildcard over
  * what is not declared, one that only the wildcard matches. Where a deny covers part of a wildcard, one for that part too.
  */
-export function permissionsOf(indexes: readonly PolicyIndex[], personalDenies: readonly string[] = []): string[] {
+export function permissionsOf(indexes: readonly RuleSet[], personalDenies: readonly string[] = []): string[] {
   const written = [...indexes.flatMap(patternsOf), ...personalDenies]
   const denied = indexes.flatMap(({ rules }) => [...rules.denies.values()].map((deny) => deny.definition.permission))
   const wild = wildAmong(written)

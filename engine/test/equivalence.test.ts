@@ -98,7 +98,7 @@ test('an index that is updated write by write, with warm caches, equals one that
       if (isRefused) expect(after).toEqual(before)
       outcomes[isRefused ? 'refused' : 'applied']++
       const results = engine.batch(request)
-      expect(results).toEqual(engineOf(after).batch(request))
+      expect(results).toEqual(engineOf(after, { force: true }).batch(request))
       expect(results.map(({ reason }) => reason)).toEqual(checks.map((one) => referenceVerdict(after, one, NOW)))
     }
   })
@@ -107,8 +107,10 @@ test('an index that is updated write by write, with warm caches, equals one that
 })
 
 test('applying a document with prune gives that document, whatever was there', () => {
-  const property = fc.property(policy, policy, (first, second) => {
+  const property = fc.property(policy, policy, (first, drawn) => {
     const engine = engineOf(first)
+    // A section that is left out is not pruned.
+    const second = { tenantCeiling: first.tenantCeiling && ['*'], ...drawn }
     engine.apply(second, { prune: true })
     expect(documentOf(engine.index)).toEqual(documentOf(engineOf(second).index))
     expect(engine.apply(second, { prune: true })).toEqual([])

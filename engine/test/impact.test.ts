@@ -103,6 +103,9 @@ test('with conditions, no answer changes that the impact does not name, in that 
                   entry.permission === permission &&
                   (entry.subjects > 5 || entry.examples.some((example) => example.id === id)),
               )
+              // What a tenant's properties do to the built-in roles is told of every subject at once.
+              if (operations.some(({ op }) => /Tenant$/.test(op)))
+                named.push(...impact.authenticated.filter((shift) => shift.permission === permission))
               if (!named.some(({ effect }) => effect === 'change' || effect === (is ? 'gain' : 'lose')))
                 expect.fail(JSON.stringify({ question, was, named }))
               found++

@@ -1,15 +1,8 @@
-import { compile } from '../conditions/compile.js'
-import { type Facts, propertyReader, readerOf } from '../conditions/facts.js'
-import {
-  type Condition,
-  isId,
-  type Leaf,
-  readsClock,
-  type Variable,
-  variable,
-  variablesOf,
-} from '../conditions/tree.js'
-import { type Actor, factsOf, liveHoldings, ownershipFor, tiesOf } from '../decisions/actor.js'
+import type { Predicate } from '../conditions/compile.js'
+import { type Facts, propertyReader } from '../conditions/facts.js'
+import { forSubject } from '../conditions/for-subject.js'
+import { type Condition, isId, type Root, type Variable, variable, variablesOf } from '../conditions/tree.js'
+import { type Actor, confinementOf, factsOf, liveHoldings, ownershipFor, tiesOf } from '../decisions/actor.js'
 import { groupsAnywhere } from '../decisions/groups.js'
 import { type Holding, isLive } from '../decisions/holding.js'
 import { membershipOf } from '../decisions/sent-subject.js'
@@ -36,18 +29,17 @@ export function viewRulesOf(actor: Actor, now: number): ViewRules {
   const { index, sent, tenant } = actor
   const facts = factsOf(actor, undefined, now)
   const holdings = liveHoldings(actor, now)
-  const given = new Set(holdings.map(({ role }) => role))
-  const held = new Set([...given].flatMap((role) => [...index.roles.lineageOf(role).keys()]))
+  const held = index.roles.withInherited(holdings.map(({ role }) => role))
   const isHeld = (name: string) => held.has(index.roles.get({ name }) as RoleNode)
 
   const conditions: Condition[] = []
   const places = new Map<string, string | boolean>()
   /** What stands for a `when` in the view: nothing if it is always true, and null if it never is. */
-  function carry(when: string | undefined): string | undefined | null {
+  function carry(when: string | undefined, compiled: Predicate | undefined): string | undefined | null {
     if (when === undefined) return undefined
     let place = places.get(when)
     if (place === undefined) {
-      const rest = forSubject(index.readCondition(when), facts)
+      const rest = forSubject((compiled as Predicate).tree, facts)
       place = typeof rest === 'boolean' ? rest : String(conditions.push(rest) - 1)
       places.set(when, place)
     }
@@ -55,21 +47,21 @@ export function viewRulesOf(actor: Actor, now: number): ViewRules {
     return place ? undefined : null
   }
 
-  const roles = [...held].map(({ name, tenant: home, definition }) => ({
+  const roles = [...held].map(({ name, tenant: home, definition, given, conditions: compiled }) => ({
     name,
     tenant: home,
     inherits: definition.inherits,
-    permissions: definition.permissions.flatMap((grant) => {
+    permissions: given.flatMap((grant) => {
       if (typeof grant === 'string') return grant
-      const when = carry(grant.when)
+      const when = carry(grant.when, compiled?.get(grant.when as string))
       return when === null ? [] : shortenGrant({ ...expandGrant(grant), when })
     }),
   }))
   const denies = [...index.rules.denies.values()]
     .sort((a, b) => compareText(a.id, b.id))
-    .flatMap(({ id, definition: deny }) => {
+    .flatMap(({ id, definition: deny, when: compiled }) => {
       const targets = deny.roles?.filter(isHeld)
-      const when = targets?.length === 0 ? null : carry(deny.when)
+      const when = targets?.length === 0 ? null : carry(deny.when, compiled)
       return when === null
         ? []
         : { id, permission: deny.permission, roles: targets, exceptRoles: deny.exceptRoles?.filter(isHeld), when }
@@ -110,11 +102,12 @@ export function viewRulesOf(actor: Actor, now: number): ViewRules {
   const rules = {
     subject: subject ?? null,
     tenant,
+    tenantProperties: read.some(isOfTenant) ? propertiesRead(read, 'tenant', facts) : undefined,
     types,
     roles,
     denies,
     conditions,
-    below: unlessEmpty(index.hierarchy.subtreesOf(shared).map(({ data }) => data)),
+    below: unlessEmpty(index.hierarchy.subtreesOf(shared, confinementOf(actor)).map(({ data }) => data)),
     confined: actor.isConfined || undefined,
   }
   if (versionOf(rules) > 1) return rules
@@ -145,38 +138,13 @@ export function groupsBehind(actor: Actor): readonly string[] | undefined {
   ])
 }
 
-/** Those properties of the subject or the context that some of the variables read. */
-export function propertiesRead(variables: readonly Variable[], root: 'subject' | 'context', facts: Facts): Properties {
+function isOfTenant(read: Variable): boolean {
+  return read.root === 'tenant' && !isId(read)
+}
+
+/** Those properties of the subject, the tenant or the context that some of the variables read. */
+export function propertiesRead(variables: readonly Variable[], root: Root, facts: Facts): Properties {
   const keys = new Set(variables.flatMap((read) => (read.root === root && !isId(read) ? read.path.slice(0, 1) : [])))
   const entries = [...keys].sort().map((key) => [key, propertyReader(root, key)(facts)])
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined))
-}
-
-/**
- * Works out the parts of a condition that read only the subject and the tenant. Their literals can name other
- * subjects and tenants, as in `tenant == "globex"`, and so must not be in the view.
- */
-function forSubject(condition: Condition, facts: Facts): Condition | boolean {
-  if (!('of' in condition)) return leafForSubject(condition, facts)
-  if (condition.kind === 'not') {
-    const rest = forSubject(condition.of, facts)
-    return typeof rest === 'boolean' ? !rest : { kind: 'not', of: rest }
-  }
-  const decisive = condition.kind === 'or'
-  const parts = condition.of.map((part) => forSubject(part, facts))
-  if (parts.includes(decisive)) return decisive
-  const open = parts.filter((part) => typeof part !== 'boolean')
-  return open.length > 0 ? { kind: condition.kind, of: open } : !decisive
-}
-
-const UNKNOWN: Condition = { kind: 'flag', left: { kind: 'literal', value: null } }
-
-function leafForSubject(leaf: Leaf, facts: Facts): Condition | boolean {
-  const variables = variablesOf(leaf)
-  if (readsClock(leaf) || variables.some(({ root }) => root !== 'subject' && root !== 'tenant')) return leaf
-  const truth = compile(leaf).test(facts)
-  if (truth !== undefined) return truth
-  // Still unknown, and for want of the same values, so that `missing` is as the service would give it.
-  const absent = variables.filter((read) => readerOf(read)(facts) === undefined)
-  return { kind: 'and', of: [UNKNOWN, ...absent.map((left): Condition => ({ kind: 'flag', left }))] }
 }

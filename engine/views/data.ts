@@ -10,6 +10,8 @@ import type { Deny, Ref, ResourceType, Role, RoleRef, Subject } from '../policy/
 export interface ViewRules {
   readonly subject: (Ref & Subject & { readonly sentRoles: readonly string[] }) | null
   readonly tenant?: string
+  /** Those that the conditions still read. */
+  readonly tenantProperties?: Properties
   readonly types: readonly ({ readonly type: string } & ResourceType)[]
   readonly roles: readonly (RoleRef & Role)[]
   readonly denies: readonly ({ readonly id: string } & Deny)[]
@@ -30,8 +32,8 @@ export const VIEW_VERSION_HEADER = 'gatepost-view-version'
 export const KNOWN_SUBTREES_HEADER = 'gatepost-known-subtrees'
 
 /** The oldest version whose readers all decide rightly by these rules. */
-export function versionOf({ types }: Pick<ViewRules, 'types'>): ViewData['version'] {
-  return types.some(({ isolated, parents }) => isolated || parents) ? 2 : 1
+export function versionOf({ types, tenantProperties }: ViewRules): ViewData['version'] {
+  return tenantProperties || types.some(({ isolated, parents }) => isolated || parents) ? 2 : 1
 }
 
 /** A view as JSON: the answer of `POST /v1/view`, and of a view's `toJSON`. Its inner shape is not a public contract. */

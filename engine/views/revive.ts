@@ -7,7 +7,8 @@ import type { ViewRules } from './data.js'
 import { hierarchyOf } from './forest.js'
 
 /** The actor that a view is about, in an index that holds just the view's rules. */
-export function reviveActor({ subject, tenant, types, roles, denies, conditions, below, confined }: ViewRules): Actor {
+export function reviveActor(rules: ViewRules): Actor {
+  const { subject, tenant, tenantProperties, types, roles, denies, conditions, below, confined } = rules
   const index = new PolicyIndex((place) => conditions[Number(place)] as Condition, below && hierarchyOf(below))
   const changes: Change[] = [
     ...types.map(({ type, ...after }): Change => ({ kind: 'resource', type, before: null, after })),
@@ -16,6 +17,8 @@ export function reviveActor({ subject, tenant, types, roles, denies, conditions,
     ),
     ...denies.map(({ id, ...after }): Change => ({ kind: 'deny', id, before: null, after })),
   ]
+  if (tenant !== undefined && tenantProperties)
+    changes.push({ kind: 'tenant', id: tenant, before: null, after: { properties: tenantProperties } })
   if (subject) diffSubject(subject, null, subject, changes)
   finish(index.apply(changes))
   return resolveActor(

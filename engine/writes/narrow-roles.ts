@@ -3,14 +3,14 @@ import { isAssignable, isInheritableByTenants, misplacement } from '../policy/pl
 import { type Path, Problems } from '../problems.js'
 import type { Steps } from '../steps.js'
 import { quote } from '../text.js'
-import type { Draft } from './draft.js'
-import { describeRole } from './remove-roles.js'
+import type { Draft, Forced } from './draft.js'
+import { describeRole, inheritsWithout } from './remove-roles.js'
 
 /**
  * Deals with the assignments, and the tenants' roles, that a role's new `assignable` leaves no place for. If the role
  * is forced they lose it; otherwise the write is refused.
  */
-export function* releaseMisplaced(draft: Draft, isForced: (role: string) => boolean): Steps {
+export function* releaseMisplaced(draft: Draft, isForced: Forced): Steps {
   const limited = new Map<string, { role: Role; at: Path }>()
   let isNarrower = false
   for (const { key, before, after, at } of draft.roles.edits()) {
@@ -25,17 +25,18 @@ export function* releaseMisplaced(draft: Draft, isForced: (role: string) => bool
   function mayStay(name: string, fits: (role: Role) => boolean, why: (role: Role) => string): boolean {
     const limit = limited.get(name)
     if (!limit || fits(limit.role)) return true
-    if (!isForced(name)) uses.add(limit.at, `${why(limit.role)}; use force to remove it there`)
+    if (!isForced('role', name)) uses.add(limit.at, `${why(limit.role)}; use force to remove it there`)
     return false
   }
 
   for (const [ref, role] of isNarrower ? [...draft.roles.entries()] : []) {
     if (ref.tenant === undefined || !role.inherits) continue
-    const kept = role.inherits.filter((name) =>
-      mayStay(name, isInheritableByTenants, () => `role ${quote(name)} is inherited by ${describeRole(ref)}`),
+    const lost = role.inherits.filter(
+      (name) =>
+        !mayStay(name, isInheritableByTenants, () => `role ${quote(name)} is inherited by ${describeRole(ref)}`),
     )
-    if (kept.length < role.inherits.length)
-      draft.roles.set(ref, { ...role, inherits: kept.length > 0 ? kept : undefined }, [])
+    if (lost.length > 0)
+      draft.adjustRole(ref, { ...role, inherits: inheritsWithout(draft, role.inherits, (name) => lost.includes(name)) })
     yield
   }
   // What is stored fits the role as it was. What this write assigned may have fitted only a passing state of it.
@@ -47,7 +48,7 @@ export function* releaseMisplaced(draft: Draft, isForced: (role: string) => bool
         (role) => `${ref.type} ${quote(ref.id)} has an assignment, but then ${misplacement(role, assignment)}`,
       )
     const roles = subject?.roles.filter(fits) ?? []
-    if (subject && roles.length < subject.roles.length) draft.subjectEdits.set(ref, { ...subject, roles })
+    if (subject && roles.length < subject.roles.length) draft.adjustSubject(ref, { ...subject, roles })
     yield
   }
   uses.throwIfAny()

@@ -1,6 +1,7 @@
 import type { PolicyIndex } from '../index/policy-index.js'
 import type { Edits } from '../index/ref-map.js'
-import type { PolicyDocument } from '../policy/document.js'
+import { sameJson } from '../json.js'
+import type { PolicyDocument, TenantEntry } from '../policy/document.js'
 import {
   compareAssignments,
   compareMemberships,
@@ -19,35 +20,55 @@ import { type Plan, Planner } from './planner.js'
 import { dropRoles, releaseRoles } from './remove-roles.js'
 
 export interface ApplyOptions {
-  /** Also remove what the document's sections leave out. */
-  readonly prune?: boolean
-  /** Let pruning remove a role that entries outside the document still name, and let a narrower `assignable` remove what it leaves out. */
+  /** Also remove what the document's sections leave out. With "rules", only types, global roles and denies. */
+  readonly prune?: boolean | 'rules'
+  /** Change whatever outside the document stands in its way, where that can be done. */
   readonly force?: boolean
 }
 
 /** Plans the application of a document as one write. */
 export function* planDocument(index: PolicyIndex, document: PolicyDocument, options: ApplyOptions = {}): Steps<Plan> {
-  const { prune = false, force = false } = options
-  const planner = new Planner(index)
+  const { force = false } = options
+  const [prunesRules, prunesData] = [Boolean(options.prune), options.prune === true]
+  const planner = new Planner(index, () => force)
   const { draft } = planner
-  putSection(draft.types, 'resources', document.resources, prune)
-  putSection(draft.denies, 'denies', document.denies, prune)
+  putSection(draft.types, 'resources', document.resources, prunesRules)
+  putSection(draft.denies, 'denies', document.denies, prunesRules)
   for (const [name, role] of document.roles ?? []) draft.roles.set({ name }, role, ['roles', name])
-  for (const [tenant, roles] of document.tenants ?? []) {
-    for (const [name, role] of roles) draft.roles.set({ name, tenant }, role, ['tenants', tenant, 'roles', name])
-    yield
-  }
-  const isLeftOut = (role: RoleRef) =>
-    (role.tenant === undefined ? document.roles : document.tenants) !== undefined && !draft.roles.editOf(role)
-  const pruned = prune ? [...index.roles].filter(isLeftOut) : []
+  if (document.tenantCeiling) planner.putCeiling(document.tenantCeiling, ['tenantCeiling'])
+  if (document.tenants) yield* putTenants(planner, document.tenants, prunesData, force)
+  const isPruned = ({ tenant }: RoleRef) =>
+    tenant === undefined ? prunesRules && document.roles : prunesData && document.tenants
+  const pruned = prunesRules ? [...index.roles].filter((role) => isPruned(role) && !draft.roles.editOf(role)) : []
   dropRoles(draft, pruned, ['roles'])
 
-  if (document.subjects) yield* putSubjects(planner, document.subjects, prune)
-  if (document.records) yield* putRecords(planner, document.records, prune)
+  if (document.subjects) yield* putSubjects(planner, document.subjects, prunesData)
+  if (document.records) yield* putRecords(planner, document.records, prunesData)
   // Before the pruned roles are released, so that a document that names one is refused, even with force.
   yield* planner.validate()
   yield* releaseRoles(draft, pruned, force, ['roles'])
-  return yield* planner.finish(() => force)
+  return yield* planner.finish()
+}
+
+function* putTenants(
+  planner: Planner,
+  entries: ReadonlyMap<string, TenantEntry>,
+  prune: boolean,
+  force: boolean,
+): Steps {
+  const { base, tenants, roles } = planner.draft
+  for (const id of prune ? base.tenants.keys() : []) tenants.set(id, null, ['tenants'])
+  for (const [tenant, entry] of entries) {
+    if (entry.properties) tenants.set(tenant, entry.properties, ['tenants', tenant, 'properties'])
+    for (const [name, role] of entry.roles) {
+      const [ref, at] = [{ name, tenant }, ['tenants', tenant, 'roles', name]]
+      // Grants that a lower ceiling has overtaken must not keep an export from being applied.
+      if (!force && !sameJson(base.roles.get(ref)?.definition.permissions, role.permissions))
+        planner.checkGrants(ref, role, at)
+      roles.set(ref, role, at)
+    }
+    yield
+  }
 }
 
 function putSection<T>(

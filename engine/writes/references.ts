@@ -1,4 +1,5 @@
 import { matches, typeOf } from '../permission.js'
+import { partsUnder } from '../policy/ceiling.js'
 import { type Assignment, GROUP, type Grant } from '../policy/model.js'
 import { isAssignable, isInheritableByTenants, misplacement } from '../policy/places.js'
 import { suggest } from '../problems.js'
@@ -11,10 +12,10 @@ export function roleFault(draft: Draft, name: string, tenant: string | undefined
   if (draft.resolveRole(name, tenant)) return undefined
   const visible: string[] = []
   let isTenantsOwn = false
-  for (const [role] of draft.roles.entries()) {
-    // Another tenant's names are not offered: the writer may be confined to this one.
-    if (role.tenant === undefined || role.tenant === tenant) visible.push(role.name)
-    else if (tenant === undefined && role.name === name) isTenantsOwn = true
+  // Another tenant's names are not offered: the writer may be confined to this one.
+  for (const [role] of draft.rolesSeenIn(tenant)) {
+    if (role.tenant === undefined || tenant !== undefined) visible.push(role.name)
+    else if (role.name === name) isTenantsOwn = true
   }
   if (isTenantsOwn) return `unknown role ${quote(name)}: a tenant's own role can be used only within that tenant`
   return `unknown role ${quote(name)}${suggest(name, visible)}`
@@ -60,4 +61,9 @@ export function grantFault(draft: Draft, { permission, own }: Grant): string | u
   const owned = [...draft.types.entries()].filter(([, { owner }]) => owner).map(([name]) => name)
   const hint = draft.types.get(type) ? '' : suggest(type, owned)
   return `"own" needs an owner rule, and type ${quote(type)} has none${hint}`
+}
+
+export function ceilingFault({ ceiling }: Draft, { permission }: Grant): string | undefined {
+  if (!ceiling || partsUnder(ceiling, permission).length > 0) return undefined
+  return `${quote(permission)} is outside the tenant ceiling, so a tenant's role cannot give it`
 }

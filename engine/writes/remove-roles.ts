@@ -1,4 +1,5 @@
-import { type Assignment, EMPTY_ROLE, isBuiltIn, type RoleRef } from '../policy/model.js'
+import { type Assignment, EMPTY_ROLE, isBuiltIn, type Ref, type RoleRef, unlessEmpty } from '../policy/model.js'
+import { isInheritableByTenants } from '../policy/places.js'
 import { type Path, Problems } from '../problems.js'
 import type { Steps } from '../steps.js'
 import { quote } from '../text.js'
@@ -14,10 +15,42 @@ export function dropRoles(draft: Draft, roles: readonly RoleRef[], at: Path): vo
 }
 
 /**
+ * What a tenant's role inherits once it has lost some of its parents. In place of a global one it takes the nearest
+ * roles that it had through that, and that it may still inherit: the tenant's holders keep whatever still exists.
+ */
+export function inheritsWithout(
+  draft: Draft,
+  inherits: readonly string[],
+  isLost: (name: string) => boolean,
+): readonly string[] | undefined {
+  const names = new Set(inherits)
+  const kept: string[] = []
+  for (const name of names) {
+    const role = draft.roles.get({ name })
+    const old = draft.base.roles.get({ name })?.definition
+    if (inherits.includes(name) ? !isLost(name) : role && isInheritableByTenants(role)) kept.push(name)
+    else for (const parent of old?.inherits ?? []) names.add(parent)
+  }
+  return unlessEmpty(kept)
+}
+
+/** Where to look for what names one tenant's role, in place of everywhere. */
+export interface Vicinity {
+  readonly tenant: string
+  readonly holders: Iterable<Ref>
+}
+
+/**
  * Deals with all that still names a dropped role. With `force` the name is removed from there, so that a later role
  * of that name starts with no holders; without it, the write is refused.
  */
-export function* releaseRoles(draft: Draft, roles: readonly RoleRef[], force: boolean, at: Path): Steps {
+export function* releaseRoles(
+  draft: Draft,
+  roles: readonly RoleRef[],
+  force: boolean,
+  at: Path,
+  vicinity?: Vicinity,
+): Steps {
   const tenantsByName = new Map<string, Set<string | undefined>>()
   for (const { name, tenant } of roles.filter((role) => !isBuiltIn(role))) {
     tenantsByName.set(name, (tenantsByName.get(name) ?? new Set()).add(tenant))
@@ -33,15 +66,17 @@ export function* releaseRoles(draft: Draft, roles: readonly RoleRef[], force: bo
   }
   const without = (names: readonly string[] | undefined, use: string, tenant?: string) => {
     const dropped = names?.find((name) => isDropped(name, tenant))
-    if (dropped === undefined) return names
+    if (!names || dropped === undefined) return names
     noteUse(dropped, use)
-    const kept = names?.filter((name) => !isDropped(name, tenant))
-    return kept?.length ? kept : undefined
+    const isLost = (name: string) => isDropped(name, tenant)
+    return tenant === undefined
+      ? unlessEmpty(names.filter((name) => !isLost(name)))
+      : inheritsWithout(draft, names, isLost)
   }
 
-  for (const [ref, role] of [...draft.roles.entries()]) {
+  for (const [ref, role] of [...draft.rolesSeenIn(vicinity?.tenant)]) {
     const inherits = role.inherits && without(role.inherits, `inherited by ${describeRole(ref)}`, ref.tenant)
-    if (inherits !== role.inherits) draft.roles.set(ref, { ...role, inherits }, draft.roles.editOf(ref)?.at ?? at)
+    if (inherits !== role.inherits) draft.adjustRole(ref, { ...role, inherits })
     yield
   }
   for (const [id, deny] of [...draft.denies.entries()]) {
@@ -49,15 +84,14 @@ export function* releaseRoles(draft: Draft, roles: readonly RoleRef[], force: bo
     const exceptRoles = without(deny.exceptRoles, `named by deny ${quote(id)}`)
     if (roles === deny.roles && exceptRoles === deny.exceptRoles) continue
     // A deny of these roles alone now denies nobody. Kept without its `roles`, it would deny everybody.
-    const next = deny.roles && !roles ? null : { ...deny, roles, exceptRoles }
-    draft.denies.set(id, next, draft.denies.editOf(id)?.at ?? at)
+    draft.denies.adjust(id, deny.roles && !roles ? null : { ...deny, roles, exceptRoles })
   }
   const isLost = ({ role, tenant }: Assignment) => isDropped(role, tenant)
-  for (const [ref, subject] of draft.subjects()) {
+  for (const [ref, subject] of vicinity ? draft.subjectsAmong(vicinity.holders) : draft.subjects()) {
     const lost = subject.roles.find(isLost)
     if (lost) {
       noteUse(lost.role, `assigned to ${ref.type} ${quote(ref.id)}`)
-      draft.subjectEdits.set(ref, { ...subject, roles: subject.roles.filter((assignment) => !isLost(assignment)) })
+      draft.adjustSubject(ref, { ...subject, roles: subject.roles.filter((assignment) => !isLost(assignment)) })
     }
     yield
   }

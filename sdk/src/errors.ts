@@ -97,6 +97,8 @@ export interface Problem {
   readonly detail: string
   readonly errors?: readonly { readonly field: string; readonly message: string }[]
   readonly revision?: number
+  /** With the code `escalation`: one that the subject lacks. */
+  readonly permission?: string
 }
 
 /**

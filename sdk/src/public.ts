@@ -9,6 +9,8 @@ export type { LocalDecision } from '../../engine/views/local-decision.js'
 export type { Admin } from './client/admin.js'
 export type { Listing, ListOptions, Page, WriteOptions, Written } from './client/admin-calls.js'
 export type {
+  ApplyOptions,
+  AssignableRole,
   AuditEntry,
   InstanceStatus,
   Operation,
@@ -17,6 +19,7 @@ export type {
   Share,
   StoredRecord,
   StoredSubject,
+  StoredTenant,
 } from './client/admin-types.js'
 export type { CheckRequest, Client, ViewRequest } from './client/client.js'
 export type { CallOptions, ClientOptions, LiveCacheOptions } from './client/options.js'

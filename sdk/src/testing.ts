@@ -1,29 +1,29 @@
 import { resolveActor } from '../../engine/decisions/actor.js'
 import { readBatch, runBatch } from '../../engine/decisions/batch.js'
 import { viewRequestSchema } from '../../engine/decisions/request.js'
+import { assignableRoles, planRequest } from '../../engine/delegation/judge.js'
 import { loadPolicy } from '../../engine/load.js'
 import { summarizeChanges } from '../../engine/policy/change.js'
 import { readDocument } from '../../engine/policy/document.js'
+import { unlessEmpty } from '../../engine/policy/model.js'
 import { read } from '../../engine/policy/reading.js'
-import { InputError } from '../../engine/problems.js'
+import { INPUT_STATUS, InputError } from '../../engine/problems.js'
 import { finish, type Steps } from '../../engine/steps.js'
 import { viewRulesOf } from '../../engine/views/build.js'
 import { versionOf } from '../../engine/views/data.js'
-import { readOperations } from '../../engine/writes/operation.js'
+import { delegatorSchema, readOperations } from '../../engine/writes/operation.js'
 import { planDocument } from '../../engine/writes/plan-document.js'
-import { planOperations } from '../../engine/writes/plan-operations.js'
 import type { Plan } from '../../engine/writes/planner.js'
+import { DEFAULT_QUOTAS } from '../../engine/writes/quotas.js'
 import type { PolicyDocument } from './client/admin-types.js'
 import { type Client, clientOver } from './client/client.js'
 import type { ClientOptions } from './client/options.js'
 import type { HttpRequest } from './client/transport.js'
 import type { AnyPolicy } from './types.js'
 
-const STATUS_OF = { invalid_request: 400, invalid_policy: 400, not_found: 404, in_use: 409, too_large: 413 }
-
 /**
- * A client for tests, with the real engine in this process and no server. It checks, gives views and takes writes; the
- * admin client's reads need a service. Throws if the document is not valid.
+ * A client for tests, with the real engine in this process and no server. It checks, gives views and takes writes; but
+ * for `roles.assignable`, the admin client's reads need a service. Throws if the document is not valid.
  */
 export function createTestClient<P extends AnyPolicy = AnyPolicy>(
   document: PolicyDocument,
@@ -33,18 +33,29 @@ export function createTestClient<P extends AnyPolicy = AnyPolicy>(
   let revision = 1
 
   function commit(planning: Steps<Plan>, query: URLSearchParams): object {
-    const { changes } = finish(planning)
+    const { changes, tenants } = finish(planning)
     const summary = finish(summarizeChanges(changes))
+    const report = { summary, tenants: unlessEmpty(tenants) }
     const changed = changes.length > 0
-    if (query.get('dryRun') === 'true') return { revision, changed, summary, changes }
+    if (query.get('dryRun') === 'true') return { revision, changed, ...report, changes }
     finish(index.apply(changes))
-    return { revision: changed ? ++revision : revision, changed, summary }
+    return { revision: changed ? ++revision : revision, changed, ...report }
+  }
+
+  function assignable(query: URLSearchParams, now: number): object {
+    const { sent = '', tenant, resource, properties = '{}', expiresAt } = Object.fromEntries(query)
+    const subject = read(delegatorSchema, JSON.parse(sent), 'invalid_request', ['subject'])
+    const [, type, id] = /^([^:]*):(.*)$/s.exec(resource ?? '') ?? []
+    const row = type && id ? { type, id } : undefined
+    const offer = { tenant, resource: row, properties: JSON.parse(properties), expiresAt }
+    return { revision, items: finish(assignableRoles(index, offer, { subject, now })), nextCursor: null }
   }
 
   function answer({ method, base, path, body, headers }: HttpRequest): object {
     const { pathname, searchParams: query } = new URL(base + path)
     const now = Date.now()
     const isPlain = body !== undefined && headers['content-type'] === 'application/json' && !headers['if-match']
+    if (`${method} ${pathname}` === 'GET /v1/assignable-roles') return assignable(query, now)
     switch (isPlain && `${method} ${pathname}`) {
       case 'POST /v1/check':
         return { revision, results: runBatch(index, readBatch(JSON.parse(body as string)), now) }
@@ -53,13 +64,18 @@ export function createTestClient<P extends AnyPolicy = AnyPolicy>(
         const rules = viewRulesOf(resolveActor(index, subject, tenant), now)
         return { version: versionOf(rules), revision, issuedAt: now, rules }
       }
-      case 'POST /v1/changes':
+      case 'POST /v1/changes': {
+        const sent = JSON.parse(body as string)
+        const subject = read(delegatorSchema.optional(), sent.as, 'invalid_request', ['as'])
+        const terms = { listAt: ['changes'], as: subject && { subject, now }, quotas: subject && DEFAULT_QUOTAS }
         return commit(
-          planOperations(index, finish(readOperations(JSON.parse(body as string).changes, ['changes'])), ['changes']),
+          planRequest(index, finish(readOperations(sent.changes, terms.listAt, terms.quotas)), terms),
           query,
         )
+      }
       case 'PUT /v1/policy': {
-        const how = { prune: query.get('prune') === 'true', force: query.get('force') === 'true' }
+        const prune = query.get('prune') === 'rules' ? ('rules' as const) : query.get('prune') === 'true'
+        const how = { prune, force: query.get('force') === 'true' }
         return commit(planDocument(index, finish(readDocument(JSON.parse(body as string))), how), query)
       }
       default:
@@ -74,7 +90,8 @@ export function createTestClient<P extends AnyPolicy = AnyPolicy>(
       return { status: 200, text: JSON.stringify(answer(request)) }
     } catch (error) {
       if (!(error instanceof InputError)) throw error
-      return { status: STATUS_OF[error.code], text: JSON.stringify({ code: error.code, detail: error.message }) }
+      const { code, message: detail, permission } = error
+      return { status: INPUT_STATUS[code], text: JSON.stringify({ code, detail, permission }) }
     }
   }
 

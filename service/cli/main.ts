@@ -52,8 +52,9 @@ reading(program, 'test [paths...]', 'run the expectations in *.test.yaml files, 
 
 function planning(usage: string, description: string): Command {
   return reading(program, usage, description)
-    .option('--prune', "also remove what the file's sections leave out")
-    .option('--force', 'also remove what names a pruned role, or has no place under a narrower "assignable"')
+    .option('--prune', "also remove what the file's sections leave out, subjects and tenants too")
+    .addOption(new Option('--prune-rules', 'prune only types, global roles and denies').conflicts('prune'))
+    .option('--force', 'also change what stands in the way outside the file, in tenants too')
     .option(...jsonFlag)
 }
 
@@ -63,6 +64,7 @@ planning('plan <file>', 'show what applying a file would change, and who would g
 
 planning('apply <file>', 'show the plan, and then apply it')
   .option('-y, --yes', 'do not ask before removing')
+  .option('--plan <id>', 'refuse unless it still does just what an earlier plan showed')
   .option('--revision <number>', 'refuse unless the policy is still at the revision of an earlier plan')
   .option(...waitFlag)
   .action(async (file, options) => (await import('./plan.js')).apply(file, options))
@@ -116,6 +118,7 @@ reading(convert, 'csv <file>', 'from a spreadsheet of subject, role, and perhaps
 
 reading(program, 'types [file]', "write the SDK's Policy type, from a policy file or from the service")
   .option('-o, --out <file>', 'write it here, and not to standard output')
+  .option('--no-tenant-roles', "leave out tenants' own roles, and what only those name")
   .action(async (file, options) => (await import('./types.js')).types(file, options))
 
 program

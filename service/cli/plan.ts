@@ -2,17 +2,22 @@ import { writeFileSync } from 'node:fs'
 import { createInterface } from 'node:readline/promises'
 import { stringify } from 'yaml'
 import type { Path } from '../../engine/problems.js'
-import { type Admin, type PolicyDocument, type Report, RequestError } from '../../sdk/src/index.js'
+import { type Admin, type ApplyOptions, type PolicyDocument, type Report, RequestError } from '../../sdk/src/index.js'
 import { StartError } from '../errors.js'
 import { withProgress, withService } from './connect.js'
 import { attempt, locate } from './files/locate.js'
 import { parseFileText, readTextFile } from './files/read.js'
-import { formatPlan, removalsIn } from './plan-text.js'
+import { dataWarning, formatPlan, removalsIn } from './plan-text.js'
 import { counted, type FileOptions, failWith, printJson } from './policy-file.js'
 
 interface PlanOptions extends FileOptions {
   readonly prune?: boolean
+  readonly pruneRules?: boolean
   readonly force?: boolean
+}
+
+function howOf({ prune, pruneRules, force }: PlanOptions): ApplyOptions {
+  return { prune: pruneRules ? 'rules' : prune, force }
 }
 
 /** The file need not stand alone: it may name roles and types that only the live policy has. */
@@ -27,10 +32,7 @@ async function makePlan(
   if (typeof value !== 'object') throw new StartError(`${file}: this is not a policy document`)
   const document = value as PolicyDocument
   try {
-    const report = await withProgress(
-      'Planning',
-      admin.policy.put(document, { prune: options.prune, force: options.force, dryRun: true }),
-    )
+    const report = await withProgress('Planning', admin.policy.put(document, { ...howOf(options), dryRun: true }))
     return { document, report }
   } catch (error) {
     const errors = error instanceof RequestError ? error.problem.errors : undefined
@@ -59,13 +61,21 @@ export function plan(file: string, options: PlanOptions & { readonly exitCode?: 
     const { report } = await makePlan(admin, file, options)
     if (options.json) printJson(report)
     else console.log(formatPlan(report))
+    if (options.json) for (const line of dataWarning(report)) console.error(line)
+    else if (report.changed && report.plan)
+      console.log(`\nTo apply just this plan later: gatepost apply --plan ${report.plan}`)
     if (options.exitCode && report.changed) process.exitCode = 2
   })
 }
 
 export function apply(
   file: string,
-  options: PlanOptions & { readonly yes?: boolean; readonly wait?: boolean; readonly revision?: string },
+  options: PlanOptions & {
+    readonly yes?: boolean
+    readonly wait?: boolean
+    readonly revision?: string
+    readonly plan?: string
+  },
 ): Promise<void> {
   return withService(async ({ admin }) => {
     const { document, report } = await makePlan(admin, file, options)
@@ -73,14 +83,17 @@ export function apply(
       new StartError(`The policy has changed since the plan at revision ${revision}; nothing was applied`)
     if (options.revision !== undefined && options.revision !== String(report.revision))
       throw changedSince(options.revision)
+    if (options.plan !== undefined && options.plan !== report.plan)
+      throw new StartError('The file, or an entry that it manages, has changed since that plan; nothing was applied')
     if (!options.json) console.log(formatPlan(report))
+    else for (const line of dataWarning(report)) console.error(line)
     const removals = removalsIn(report)
     if (removals && !options.yes && !(await confirm(`This removes ${removals}.`)))
       throw new StartError('Nothing was applied')
     const how = {
-      prune: options.prune,
-      force: options.force,
-      ifMatch: report.revision,
+      ...howOf(options),
+      // A service that names no plan can only be held to its revision.
+      ...(options.revision === undefined && report.plan ? { plan: report.plan } : { ifMatch: report.revision }),
       wait: options.wait ? ('all' as const) : undefined,
     }
     const done = await withProgress('Applying', admin.policy.put(document, how)).catch((error) => {

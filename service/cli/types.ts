@@ -1,24 +1,27 @@
 import { createHash } from 'node:crypto'
 import { writeFileSync } from 'node:fs'
-import type { PolicyIndex } from '../../engine/index/policy-index.js'
 import { loadPolicy } from '../../engine/load.js'
 import { typeOf } from '../../engine/permission.js'
-import { patternsOf } from '../../engine/review/universe.js'
+import { patternsOf, type RuleSet } from '../../engine/review/universe.js'
 import { withService } from './connect.js'
 import { type FileOptions, loadPolicyFile } from './policy-file.js'
 
-export async function types(file: string | undefined, options: FileOptions & { readonly out?: string }): Promise<void> {
+export async function types(
+  file: string | undefined,
+  options: FileOptions & { readonly out?: string; readonly tenantRoles?: boolean },
+): Promise<void> {
   const { out } = options
-  const text = declarationOf(
+  // With force, since a ceiling may have been lowered below a tenant's role.
+  const { rules, roles } =
     file === undefined
-      ? loadPolicy(await withService(({ admin }) => admin.policy.get()))
-      : loadPolicyFile(file, options).index,
-  )
+      ? loadPolicy(await withService(({ admin }) => admin.policy.get()), { force: true })
+      : loadPolicyFile(file, options).index
+  const text = declarationOf({ rules, roles: roles.seenIn(options.tenantRoles === false ? [] : undefined) })
   if (out === undefined) process.stdout.write(text)
   else writeFileSync(out, text)
 }
 
-function declarationOf(index: PolicyIndex): string {
+function declarationOf(index: RuleSet): string {
   const union = (members: string[]) =>
     [...new Set(members)]
       .sort()
@@ -45,7 +48,7 @@ declare global {
 }
 
 /** A type that declares its actions has just those. Any other has what the rules name, which may be a pattern. */
-function permissionsOf(index: PolicyIndex): string[] {
+function permissionsOf(index: RuleSet): string[] {
   const { rules } = index
   const named = patternsOf(index)
   const anyType = named

@@ -1,7 +1,7 @@
-import { type Batch, claimsForeignRecord, type DecisionListener, runBatch } from '../../engine/decisions/batch.js'
+import { type Batch, type DecisionListener, decideBatch } from '../../engine/decisions/batch.js'
 import type { CheckResult } from '../../engine/decisions/check.js'
-import type { PolicyIndex } from '../../engine/index/policy-index.js'
-import { type Caller, requireTenant, requireWithinTenant } from '../auth/caller.js'
+import type { Steps } from '../../engine/steps.js'
+import { type Caller, isConfined, requireTenant, requireWithinTenant } from '../auth/caller.js'
 import type { Call } from './route.js'
 
 /** Refuses a confined caller's batch if any of it is outside the caller's tenant. */
@@ -12,32 +12,32 @@ export function confine(caller: Caller, batch: Batch): void {
     if (!('error' in check)) requireWithinTenant(caller, check.subject ?? batch.subject, check.tenant ?? batch.tenant)
 }
 
-/** Decides a batch that `confine` has passed. */
-export function runBatchFor(
-  caller: Caller,
-  index: PolicyIndex,
-  batch: Batch,
-  now: number,
-  listener?: DecisionListener,
-): CheckResult[] {
-  if (caller.tenant === undefined) return runBatch(index, batch, now, listener)
-  if (claimsForeignRecord(index, batch, caller.tenant)) requireTenant(caller, undefined)
-  return runBatch(index, { ...batch, isConfined: true }, now, listener)
+/** The tenant in whose turn a batch is decided. */
+export function tenantOfBatch({ tenant, checks: [first] }: Batch): string | undefined {
+  return tenant ?? (first && 'tenant' in first ? first.tenant : undefined)
 }
 
-/** Decides a caller's checks, and logs and counts them. Call it from `answerFromMemory`. */
-export function decideChecks(
+/** Decides a batch that `confine` has passed, and logs and counts its checks. Call it from `answerFromMemory`. */
+export function* decideChecks(
   { instance, request, caller }: Call<unknown, unknown>,
   batch: Batch,
   now: number,
-): CheckResult[] {
+): Steps<CheckResult[]> {
   const startedAt = performance.now()
   const { replica, decisionLog } = instance
   const { revision } = replica.position
-  const listener = decisionLog.isOn
-    ? decisionLog.listenerFor(batch, { caller: caller.actor, requestId: request.id, revision, now })
-    : undefined
-  const results = runBatchFor(caller, replica.index, batch, now, listener)
+  const decided: Parameters<DecisionListener>[] = []
+  const note: DecisionListener | undefined = decisionLog.isOn ? (...one) => decided.push(one) : undefined
+  const results = yield* decideBatch(
+    replica.index,
+    isConfined(caller) ? { ...batch, isConfined: true } : batch,
+    now,
+    note,
+  )
+  if (note) {
+    const log = decisionLog.listenerFor(batch, { caller: caller.actor, requestId: request.id, revision, now })
+    for (const one of decided) log(...one)
+  }
   instance.metrics.countChecks(results, startedAt)
   request.span?.setAttributes({
     'gatepost.revision': revision,

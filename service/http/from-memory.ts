@@ -1,54 +1,124 @@
 import type { FastifyReply } from 'fastify'
+import type { Steps } from '../../engine/steps.js'
+import { Lanes, paced } from '../pacing.js'
+import type { Position } from '../store/position.js'
 import { assertCurrent, reach } from '../sync/freshness.js'
 import { type Call, JSON_TYPE } from './route.js'
 
-interface Job {
-  readonly call: Call<unknown, unknown>
-  readonly work: (now: number) => string
+export interface Question {
+  readonly atLeast?: number | undefined
+  readonly tenant?: string | undefined
 }
 
-let jobs: Job[] = []
+/** Makes the JSON text of an answer from the index. It may be begun again, so it must change nothing before its last step. */
+type Work = (now: number) => Steps<string>
+
+interface Job {
+  readonly call: Call<unknown, unknown>
+  readonly work: Work
+  /** Set once it has been paused. */
+  begun: { readonly steps: Steps<string>; readonly position: Position } | undefined
+  answer: string | Error | undefined
+  /** It is being done again, outside its lane's turns. */
+  isRedone: boolean
+}
+
+/** How long one tenant's requests may run before the others, and whatever has arrived meanwhile, have their turn. */
+const TURN_MS = 5
+const lanes = new Lanes<Job>()
+let isScheduled = false
 
 /**
- * Answers with the JSON text that `work` makes from the index, once the instance has reached `atLeast` and only if it
- * is current. Every route that decides goes through here.
+ * Answers with the text that `work` makes from one revision, once the instance has reached `atLeast` and only if it is
+ * current. Every route that decides goes through here.
  */
 export function answerFromMemory(
   call: Call<unknown, unknown>,
-  atLeast: number | undefined,
-  work: Job['work'],
+  { atLeast, tenant }: Question,
+  work: Work,
 ): FastifyReply | Promise<FastifyReply> {
   const { replica, membership } = call.instance
-  if (atLeast === undefined || atLeast <= replica.position.revision) return enqueue({ call, work })
+  const job = { call, work, begun: undefined, answer: undefined, isRedone: false }
+  if (atLeast === undefined || atLeast <= replica.position.revision) return enqueue(tenant, job)
   const isPatient = call.request.headers.prefer !== 'wait=0'
-  return reach(replica, membership, atLeast, isPatient).then(() => enqueue({ call, work }))
+  return reach(replica, membership, atLeast, isPatient).then(() => enqueue(tenant, job))
+}
+
+function enqueue(tenant: string | undefined, job: Job): FastifyReply {
+  lanes.add(tenant, job)
+  schedule()
+  return job.call.reply
+}
+
+function schedule(): void {
+  if (!isScheduled) setImmediate(runJobs)
+  isScheduled = true
 }
 
 /**
  * The requests of one turn of the event loop are all read, then all decided, then all sent. That keeps each step's
  * code and data in the processor's caches, which under load saves more than deciding costs.
  */
-function enqueue(job: Job): FastifyReply {
-  if (jobs.push(job) === 1) setImmediate(runJobs)
-  return job.call.reply
-}
-
 function runJobs(): void {
-  const batch = jobs
-  jobs = []
-  const answers = batch.map(attempt)
-  batch.forEach(({ call }, place) => {
-    call.reply.type(JSON_TYPE).send(answers[place])
+  isScheduled = false
+  const done: Job[] = []
+  lanes.serveAll((queue) => {
+    const end = performance.now() + TURN_MS
+    let served = 0
+    for (const job of queue) {
+      if (served > 0 && performance.now() >= end) break
+      if (!advance(job, end)) {
+        if (!job.isRedone) schedule()
+        return served
+      }
+      done.push(job)
+      served++
+    }
+    if (served < queue.length) schedule()
+    return served
   })
+  // An error that is sent goes to the error handler, like one that a route throws.
+  for (const { call, answer } of done) call.reply.type(JSON_TYPE).send(answer)
 }
 
-/** An error that is sent goes to the error handler, like one that a route throws. */
-function attempt({ call, work }: Job): string | Error {
+/** Works on a job until it has its answer or the time is up, and says which. */
+function advance(job: Job, end: number): boolean {
+  if (job.isRedone) return job.answer !== undefined
+  const { replica, membership } = job.call.instance
+  if (job.begun && job.begun.position !== replica.position) return redo(job)
   try {
     const now = Date.now()
-    assertCurrent(call.instance.membership, now)
-    return work(now)
+    assertCurrent(membership, now)
+    const steps = job.begun?.steps ?? job.work(now)
+    let step = steps.next()
+    while (!step.done && performance.now() < end) step = steps.next()
+    if (step.done) job.answer = step.value
+    else job.begun ??= { steps, position: replica.position }
   } catch (error) {
-    return error instanceof Error ? error : new Error(String(error))
+    job.answer = asError(error)
   }
+  return job.answer !== undefined
+}
+
+/** A write came between two of its turns. So that it ends however many more come, writes now wait for it. */
+function redo(job: Job): false {
+  const { replica, membership } = job.call.instance
+  job.isRedone = true
+  job.begun = undefined
+  void replica
+    .whileStill(async () => {
+      const text = await paced(job.work(Date.now()))
+      assertCurrent(membership, Date.now())
+      return text
+    })
+    .catch(asError)
+    .then((answer) => {
+      job.answer = answer
+      schedule()
+    })
+  return false
+}
+
+function asError(error: unknown): Error {
+  return error instanceof Error ? error : new Error(String(error))
 }

@@ -30,7 +30,10 @@ function admit(request: FastifyRequest, caller: Caller, guard: Guard | undefined
   if (!guard || guard.access === 'public') throw new ApiError('not_found', 'There is no such route. See /docs.')
   requireScope(caller, guard.access)
   if (caller.tenant !== undefined && guard.tenantIn !== 'body') {
-    requireTenant(caller, guard.tenantIn === 'query' ? (request.query as { tenant?: unknown }).tenant : undefined)
+    if (!guard.tenantIn)
+      throw new ApiError('wrong_tenant', 'A token that is confined to a tenant may not use this route.')
+    const { query, params } = request as { query: { tenant?: unknown }; params: { id?: unknown } }
+    requireTenant(caller, guard.tenantIn === 'query' ? query.tenant : params.id)
   }
   request.caller = caller
 }

@@ -16,6 +16,7 @@ export const problemSchema = z.object({
   detail: z.string(),
   errors: z.array(z.object({ field: z.string(), message: z.string() })).optional(),
   revision: z.int().optional(),
+  permission: z.string().optional().describe('With `escalation`: one that the subject lacks.'),
   requestId: z.string().optional(),
 })
 
@@ -58,7 +59,7 @@ function toApiError(error: unknown, request: FastifyRequest): ApiError {
   if (error instanceof ApiError) return error
   if (error instanceof InputError) {
     const errors = error.problems.map(({ path, message }) => ({ field: formatPath(path), message }))
-    return new ApiError(error.code, error.message, { members: { errors } })
+    return new ApiError(error.code, error.message, { members: { errors, permission: error.permission } })
   }
   switch (codeOf(error)) {
     case 'FST_ERR_CTP_BODY_TOO_LARGE':

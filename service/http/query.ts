@@ -31,6 +31,10 @@ export const flag: z.ZodType<boolean | undefined, string | undefined> = z
   .transform((text) => text === 'true')
   .optional()
 
+export const eraseFlag: typeof flag = flag.describe(
+  'Also take its id and properties out of the audit trail and the change log.',
+)
+
 export function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER): z.ZodType<number, string> {
   return z
     .string()

@@ -23,7 +23,7 @@ export const recordResponse = z.object({ ...refShape, properties })
 export const changeShape = {
   kind: z.enum(CHANGE_KINDS),
   type: optionalText.describe('Of a resource type or a record.'),
-  id: optionalText.describe('Of a deny or a record.'),
+  id: optionalText.describe('Of a deny, a record or a tenant.'),
   name: optionalText.describe('Of a role.'),
   tenant: optionalText.describe("Of a tenant's own role."),
   subject: z.object(refShape).optional(),

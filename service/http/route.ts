@@ -20,10 +20,10 @@ export interface Guard {
   /** Any one of these scopes admits a caller. */
   readonly access: 'public' | readonly Scope[]
   /**
-   * Where a request names its tenant: in `?tenant=`, or in its body, for the handler to check. A route that has
-   * neither is closed to tokens that are confined to a tenant.
+   * Where a request names its tenant: in `?tenant=`, as the `id` in its path, or in its body, for the handler to
+   * check. A route that has none of these is closed to tokens that are confined to a tenant.
    */
-  readonly tenantIn?: 'query' | 'body'
+  readonly tenantIn?: 'query' | 'path' | 'body'
 }
 
 /** A route and its documentation. The same schemas read its input and describe it in OpenAPI. */

@@ -1,13 +1,21 @@
 import * as z from 'zod'
-import type { Ref } from '../../engine/policy/model.js'
+import type { SentSubject } from '../../engine/decisions/sent-subject.js'
+import { planRequest, targetsFor } from '../../engine/delegation/judge.js'
+import { DEFAULT_SUBJECT_TYPE, type Ref } from '../../engine/policy/model.js'
 import { closed, read, refuseInput } from '../../engine/policy/reading.js'
 import { InputError, type Path } from '../../engine/problems.js'
+import type { Erasure } from '../../engine/review/erasure.js'
+import type { Steps } from '../../engine/steps.js'
 import { quote } from '../../engine/text.js'
 import type { Operation } from '../../engine/writes/operation.js'
-import { planOperations } from '../../engine/writes/plan-operations.js'
-import { targetsOf } from '../../engine/writes/referrers.js'
+import type { Plan } from '../../engine/writes/planner.js'
+import type { Quotas } from '../../engine/writes/quotas.js'
+import { isConfined } from '../auth/caller.js'
 import { traced } from '../observe/tracing.js'
-import { readReferrers } from '../store/read-shares.js'
+import { paced } from '../pacing.js'
+import { quotasOf } from '../settings.js'
+import { readReferrers } from '../store/read-referrers.js'
+import { eraseHistory, erasuresIn } from '../sync/erasing.js'
 import type { Write, Written } from '../sync/writer.js'
 import { tagWith } from './pages.js'
 import { wholeNumber } from './query.js'
@@ -37,46 +45,78 @@ export const writtenSchema = z.object({
 
 export type WriteAnswer = z.input<typeof writtenSchema>
 
+export interface WriteRequest extends Pick<Write, 'plan' | 'dryRun' | 'tenant'> {
+  /** Whom it is made for. */
+  readonly as?: Ref | undefined
+  readonly erasures?: readonly Erasure[]
+  /** It has more than one operation. */
+  readonly isMany?: boolean
+}
+
 /** Makes a write on a caller's behalf, under its If-Match, and waits for other instances if it asks to. */
 export async function commit(
   { instance, request, reply, caller, query }: Call<unknown, WriteQuery>,
-  write: Pick<Write, 'plan' | 'dryRun'> & { isMany?: boolean },
-): Promise<{ answer: WriteAnswer; changes: Written['changes'] }> {
-  const author = { actor: caller.actor, requestId: request.id }
+  { as, erasures = [], ...write }: WriteRequest,
+): Promise<{ answer: WriteAnswer; plan: Plan | undefined }> {
+  const author = { actor: caller.actor, as, requestId: request.id }
   const ifMatch = revisionsIn(request.headers['if-match'])
   const startedAt = performance.now()
   let notFound: InputError | undefined
   /** A delete that is sent again finds nothing. It must not say so while an instance may still have the entry. */
-  function whenAlreadyGone(error: unknown): Written {
+  function whenAlreadyGone(error: unknown): Partial<Written> & Pick<Written, 'revision'> {
     if (!query.wait || write.dryRun || write.isMany || !(error instanceof InputError) || error.code !== 'not_found')
       throw error
     notFound = error
-    return { revision: instance.replica.position.revision, changes: [] }
+    return { revision: instance.replica.position.revision }
   }
-  const { revision, changes } = await traced(
+  const { revision, plan } = await traced(
     request,
     'gatepost.write',
     () => instance.writer.write({ ...write, author, ifMatch }).catch(whenAlreadyGone),
-    (written) => ({ 'gatepost.revision': written.revision, 'gatepost.changes': written.changes.length }),
+    (written) => ({ 'gatepost.revision': written.revision, 'gatepost.changes': written.plan?.changes.length ?? 0 }),
   )
-  const answer: WriteAnswer = { revision, changed: changes.length > 0 }
+  const changes = plan?.changes.length ?? 0
+  const answer: WriteAnswer = { revision, changed: changes > 0 }
   tagWith(reply, revision)
-  if (write.dryRun) return { answer, changes }
+  if (write.dryRun) return { answer, plan }
   instance.metrics.countWrite(startedAt)
-  if (answer.changed) instance.log.info({ ...author, revision, changes: changes.length }, 'The policy changed')
+  if (answer.changed)
+    instance.log.info({ actor: caller.actor, requestId: request.id, revision, changes }, 'The policy changed')
+  if (erasures.length > 0 && !(await eraseHistory(instance, erasures, revision)) && !answer.changed && !write.isMany)
+    notFound = new InputError('not_found', [{ path: [], message: 'there is no such entry, nor any trace of one' }])
   // Also when nothing changed: a revoke that is sent again still waits for the first to arrive everywhere.
   if (query.wait) {
     const wait = () => instance.membership.waitForAll(revision, query.timeoutMs, instance.lifecycle.deadline)
     answer.behind = await traced(request, 'gatepost.wait_all', wait)
     if (answer.behind) reply.code(202)
-    else if (notFound) throw notFound
   }
-  return { answer, changes }
+  if (notFound && !answer.behind) throw notFound
+  return { answer, plan }
 }
 
-export function planOf(operations: readonly Operation[], listAt?: Path): Write['plan'] {
-  return async (index, trx) =>
-    planOperations(index, operations, listAt, await readReferrers(trx, targetsOf(operations)))
+/** Those that bind a write: a confined token's, or one that is made for someone. */
+export function quotasFor({ instance, caller }: Call<unknown, unknown>, as?: unknown): Quotas | undefined {
+  return isConfined(caller) || as !== undefined ? quotasOf(instance.settings) : undefined
+}
+
+export function writeOf(
+  call: Call<unknown, unknown>,
+  operations: readonly Operation[],
+  listAt?: Path,
+  subject?: SentSubject,
+): WriteRequest {
+  const [first] = operations
+  return {
+    async plan(index, trx) {
+      const as = subject && { subject, now: Date.now(), isConfined: isConfined(call.caller) }
+      const terms = { listAt, as, quotas: quotasFor(call, as) }
+      return planRequest(index, operations, terms, await readReferrers(trx, targetsFor(index, operations, terms)))
+    },
+    tenant: first && 'tenant' in first ? first.tenant : undefined,
+    as: subject && { type: subject.type ?? DEFAULT_SUBJECT_TYPE, id: subject.id },
+    erasures: erasuresIn(operations),
+    isMany: operations.length > 1,
+  }
 }
 
 function revisionsIn(header: string | undefined): number[] | undefined {
@@ -96,6 +136,8 @@ interface EntryWrite<Params, Shape extends z.ZodRawShape, Body>
   readonly query?: Shape
   readonly body?: z.ZodType<Body>
   readonly optionalBody?: boolean
+  /** Reads a body that can take long, in place of its schema. */
+  readBody?(sent: unknown, quotas: Quotas | undefined): Steps<Body>
   operation(params: Params, query: z.output<z.ZodObject<Shape>>, body: Body): Operation
 }
 
@@ -114,18 +156,20 @@ export function entryWrite<Params, Shape extends z.ZodRawShape, Body>(entry: Ent
       const sent = call.request.body
       if (entry.body && !entry.optionalBody && sent === undefined)
         refuseInput('invalid_request', ['body'], 'is required')
-      const body = entry.body && read(entry.body, sent ?? (entry.optionalBody ? {} : sent), 'invalid_policy')
+      const body = entry.readBody
+        ? await paced(entry.readBody(sent, quotasFor(call)))
+        : entry.body && read(entry.body, sent ?? (entry.optionalBody ? {} : sent), 'invalid_policy')
       const operation = entry.operation(call.params, call.query, body as Body)
-      return (await commit(call, { plan: planOf([operation]) })).answer
+      return (await commit(call, writeOf(call, [operation]))).answer
     },
   })
 }
 
 /** A body may repeat the type and the id that its URL gives, as a read returns them, but may not contradict it. */
-export function assertSameEntry(url: Ref, body: Partial<Ref>): Ref {
+export function assertSameEntry<Named extends Partial<Ref>>(url: Named, body: Partial<Ref>): Named {
   for (const key of ['type', 'id'] as const) {
     if (body[key] !== undefined && body[key] !== url[key]) {
-      refuseInput('invalid_request', [key], `is ${quote(body[key])}, but the URL says ${quote(url[key])}`)
+      refuseInput('invalid_request', [key], `is ${quote(body[key])}, but the URL says ${quote(String(url[key]))}`)
     }
   }
   return url

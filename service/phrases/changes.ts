@@ -16,6 +16,10 @@ export function describeChange(change: Change): string {
       return `deny ${quote(change.id)}`
     case 'record':
       return `record ${change.type} ${quote(change.id)}`
+    case 'tenant':
+      return `tenant ${quote(change.id)}`
+    case 'tenantCeiling':
+      return 'the tenant ceiling'
     case 'subject':
       return `${change.subject.type} ${quote(change.subject.id)}`
     case 'assignment': {

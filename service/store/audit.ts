@@ -1,5 +1,6 @@
 import { sql } from 'kysely'
 import { type Change, tenantOf } from '../../engine/policy/change.js'
+import type { Ref } from '../../engine/policy/model.js'
 import { insertRows, type Row } from './bulk.js'
 import { after, type PageRequest } from './paging.js'
 import type { Revision } from './position.js'
@@ -7,6 +8,8 @@ import type { Db } from './tables.js'
 
 export interface Author {
   readonly actor: string
+  /** Whom the write was made for. */
+  readonly as?: Ref | undefined
   readonly requestId?: string
 }
 
@@ -20,6 +23,7 @@ export type AuditEntry = Change &
 
 export interface AuditFilter {
   readonly actor?: string
+  readonly as?: string
   readonly kind?: string
   readonly tenant?: string
   readonly subject?: string
@@ -28,7 +32,11 @@ export interface AuditFilter {
   readonly until?: string
 }
 
-export async function saveAudit(trx: Db, { revision, changes }: Revision, { actor, requestId }: Author): Promise<void> {
+export async function saveAudit(
+  trx: Db,
+  { revision, changes }: Revision,
+  { actor, as, requestId }: Author,
+): Promise<void> {
   // As text once, and not once for each row.
   const writtenAt = new Date().toISOString()
   function* rows(): Generator<Row<'gatepost_audit'>> {
@@ -38,6 +46,8 @@ export async function saveAudit(trx: Db, { revision, changes }: Revision, { acto
         position,
         written_at: writtenAt,
         actor,
+        as_type: as?.type,
+        as_id: as?.id,
         request_id: requestId,
         kind: change.kind,
         tenant: tenantOf(change),
@@ -59,6 +69,7 @@ export async function readAudit(db: Db, filter: AuditFilter, page: PageRequest<n
     .orderBy('position', 'desc')
     .limit(page.limit)
   if (filter.actor !== undefined) query = query.where('actor', '=', filter.actor)
+  if (filter.as !== undefined) query = query.where('as_id', '=', filter.as)
   if (filter.kind !== undefined) query = query.where('kind', '=', filter.kind)
   if (filter.tenant !== undefined) query = query.where('tenant', '=', filter.tenant)
   if (filter.subject !== undefined) query = query.where('subject_id', '=', filter.subject)
@@ -70,7 +81,21 @@ export async function readAudit(db: Db, filter: AuditFilter, page: PageRequest<n
     position: row.position,
     at: row.written_at.toISOString(),
     actor: row.actor,
+    as: row.as_id === null ? undefined : { type: row.as_type as string, id: row.as_id },
     requestId: row.request_id ?? undefined,
     ...(row.change as Change),
   }))
+}
+
+const TRIMMED_AT_ONCE = 5000
+
+/** Drops some of the oldest entries, if they are more than so many days old. Says whether there may be more. */
+export async function trimAudit(db: Db, days: number): Promise<boolean> {
+  const { rows } = await sql`
+    delete from gatepost_audit
+    where (revision, position) in (
+        select revision, position from gatepost_audit order by revision, position limit ${sql.lit(TRIMMED_AT_ONCE)})
+      and written_at < now() - ${days} * interval '1 day'
+    returning 1`.execute(db)
+  return rows.length === TRIMMED_AT_ONCE
 }

@@ -1,5 +1,8 @@
 import { type RawBuilder, sql } from 'kysely'
+import { parseCondition } from '../../engine/conditions/parse.js'
+import { variablesOf } from '../../engine/conditions/tree.js'
 import type { Change } from '../../engine/policy/change.js'
+import { expandGrant } from '../../engine/policy/model.js'
 import type { Db } from './tables.js'
 
 // An instance of an earlier release that is still running would pass over the keys that it does not know, and so allow
@@ -25,7 +28,15 @@ export const IS_FENCE: RawBuilder<boolean> = sql`(id = '' and condition = ${FENC
 export function needsFence({ kind, after }: Change): boolean {
   if (kind === 'resource')
     return (after?.isolated ?? after?.ownerType ?? after?.parents ?? after?.private) !== undefined
-  return kind === 'role' ? after?.assignable !== undefined : kind === 'membership'
+  if (kind === 'role')
+    return after !== null && (after.assignable !== undefined || after.permissions.map(expandGrant).some(readsTenant))
+  if (kind === 'deny') return after !== null && readsTenant(after)
+  return kind === 'membership' || kind === 'tenant' || kind === 'tenantCeiling'
+}
+
+function readsTenant({ when }: { readonly when?: string | undefined }): boolean {
+  if (!when || !/tenant[\s)]*[.[]/.test(when)) return false
+  return variablesOf(parseCondition(when)).some(({ root, path }) => root === 'tenant' && path.length > 0)
 }
 
 /** It stays, since no earlier release starts on this schema. */

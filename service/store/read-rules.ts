@@ -82,16 +82,3 @@ export function readTenantRoles(db: Db, page: PageRequest): Promise<NamedRole[]>
         ) role order by tenant, name`,
   )
 }
-
-/** A tenant exists as long as a role, an assignment, a personal deny or a membership names it. */
-export async function readTenants(db: Db, page: PageRequest): Promise<{ id: string }[]> {
-  const from = (table: string) => sql`(
-    select distinct tenant from ${sql.table(table)} where tenant is not null and ${after(['tenant'], page)}
-    order by tenant limit ${page.limit})`
-  const { rows } = await sql<{ id: string }>`
-    select tenant as id
-    from (${from('gatepost_roles')} union ${from('gatepost_assignments')} union ${from('gatepost_subject_denies')}
-      union ${from('gatepost_memberships')}) named
-    order by tenant limit ${page.limit}`.execute(db)
-  return rows
-}

@@ -1,7 +1,5 @@
 import { sql } from 'kysely'
 import type { Assignment, Ref } from '../../engine/policy/model.js'
-import { Referrers, type Target } from '../../engine/writes/referrers.js'
-import { jsonChunks } from './bulk.js'
 import { assignmentCells, type Cells, ROLE_NAME, toAssignment } from './cells.js'
 import { after, type PageRequest } from './paging.js'
 import type { Db } from './tables.js'
@@ -30,23 +28,4 @@ export async function readShares(db: Db, on: readonly Ref[], page: PageRequest):
     ) share where ${after(['place', 'type', 'id', 'key'], page)}
     order by place, type, id, key limit ${page.limit}`.execute(db)
   return rows.map(({ cells, ...share }) => ({ ...share, assignment: toAssignment(cells[0], cells) }))
-}
-
-/** Call it within `asOnlyWriter`, so that nobody is added meanwhile. */
-export async function readReferrers(trx: Db, targets: readonly Target[]): Promise<Referrers> {
-  const referrers = new Referrers()
-  const sources = {
-    row: sql`gatepost_assignments entry on ${IS_ON_TARGET}`,
-    group: sql`gatepost_memberships entry on entry.group_id = target.id collate "C"`,
-  }
-  for (const kind of ['row', 'group'] as const) {
-    for (const chunk of jsonChunks(targets.filter((target) => target.kind === kind))) {
-      const { rows } = await sql<Ref & { subject_type: string; subject_id: string }>`
-        select distinct target.type, target.id, subject_type, subject_id
-        from ${listed(chunk)} join ${sources[kind]}`.execute(trx)
-      for (const { type, id, subject_type, subject_id } of rows)
-        referrers.add({ kind, type, id }, { type: subject_type, id: subject_id })
-    }
-  }
-  return referrers
 }

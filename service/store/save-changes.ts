@@ -32,6 +32,7 @@ export async function saveChanges(db: Db, plan: Plan): Promise<void> {
   await saveRoles(db, changes.role, roleKey)
   await saveDenies(db, changes.deny, roleKey)
   await saveSubjects(db, changes, roleKey)
+  await saveTenants(db, changes)
   await deleteRows(
     db,
     'gatepost_records',
@@ -63,6 +64,8 @@ function* sortByKind(changes: readonly Change[]): Steps<ByKind> {
     assignment: [],
     subjectDeny: [],
     membership: [],
+    tenant: [],
+    tenantCeiling: [],
   }
   for (const change of changes) yield void (byKind[change.kind] as Change[]).push(change)
   return byKind
@@ -143,6 +146,26 @@ async function saveDenies(db: Db, changes: ChangeOf<'deny'>[], roleKey: RoleKeys
     ),
   )
   await insertRows(db, 'gatepost_deny_roles', roles)
+}
+
+async function saveTenants(db: Db, { tenant, tenantCeiling }: ByKind): Promise<void> {
+  await deleteRows(
+    db,
+    'gatepost_tenants',
+    ['id'],
+    tenant.filter(({ before }) => before).map(({ id }) => ({ id })),
+  )
+  await insertRows(
+    db,
+    'gatepost_tenants',
+    written(tenant, ({ id, after }) => [{ id, properties: after.properties }]),
+  )
+  if (tenantCeiling.length > 0) await db.deleteFrom('gatepost_tenant_ceiling').execute()
+  await insertRows(
+    db,
+    'gatepost_tenant_ceiling',
+    written(tenantCeiling, ({ after }) => [{ only_row: true, ...after }]),
+  )
 }
 
 async function saveSubjects(db: Db, changes: ByKind, roleKey: RoleKeys): Promise<void> {

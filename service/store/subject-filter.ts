@@ -26,11 +26,11 @@ export interface SubjectFilter {
 export const OF_SUBJECT: Sql = sql`entry.subject_type = subject.type and entry.subject_id = subject.id`
 const IS_GROUP = sql`subject_type = ${sql.lit(GROUP)}`
 
-function subjectsIn(table: string, where: Sql): Sql {
+export function subjectsIn(table: string, where: Sql): Sql {
   return sql`select subject_type, subject_id from ${sql.table(table)} entry where ${where}`
 }
 
-function withEntriesIn(tenant: string): Sql {
+export function withEntriesIn(tenant: string | Sql): Sql {
   const tables = ['gatepost_assignments', 'gatepost_subject_denies', 'gatepost_memberships']
   return sql.join(
     tables.map((table) => subjectsIn(table, sql`tenant = ${tenant}`)),
@@ -41,13 +41,14 @@ function withEntriesIn(tenant: string): Sql {
 const isOneOf = (subjects: Sql) => sql`(type, id) in (${subjects})`
 const groupsAmong = (subjects: Sql) => sql`select subject_id from (${subjects}) named where ${IS_GROUP}`
 
-/** The members of some groups, at any depth. Only groups are walked through. */
-function membersOf(groupIds: Sql): Sql {
+/** The members of some groups, at any depth. Only groups are walked through, and only the memberships that count. */
+export function membersOf(groupIds: Sql, counts: Sql = sql`true`): Sql {
   return subjectsIn(
     'gatepost_memberships',
-    sql`group_id in (
+    sql`${counts} and group_id in (
     with recursive inner_groups (id) as (${groupIds}
-      union select subject_id from gatepost_memberships join inner_groups on group_id = id where ${IS_GROUP})
+      union select subject_id from gatepost_memberships entry join inner_groups on group_id = inner_groups.id
+      where ${IS_GROUP} and ${counts})
     select id from inner_groups)`,
   )
 }
@@ -75,7 +76,12 @@ export function narrowing({ role, group, tenant, direct, confined }: SubjectFilt
   return sql.join(tests, sql` and `)
 }
 
-/** It has an entry that names the tenant, or is in a group that has. */
+/** Those with an entry that names the tenant, and those who are there in a group that has. */
+export function subjectsAround(tenant: string | Sql): Sql {
+  const members = membersOf(groupsAmong(withEntriesIn(tenant)), sql`entry.tenant is null`)
+  return sql`${withEntriesIn(tenant)} union all ${members}`
+}
+
 export function isAround(tenant: string): Sql {
-  return isOneOf(sql`${withEntriesIn(tenant)} union all ${membersOf(groupsAmong(withEntriesIn(tenant)))}`)
+  return isOneOf(subjectsAround(tenant))
 }

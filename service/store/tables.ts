@@ -49,6 +49,8 @@ export interface Tables {
   gatepost_subject_denies: OfSubject & { permission: string }
   gatepost_memberships: OfSubject & { group_type: string; group_id: string }
   gatepost_records: WithProperties
+  gatepost_tenants: Omit<WithProperties, 'type'>
+  gatepost_tenant_ceiling: { only_row: boolean; permissions: readonly string[] }
   gatepost_change_log: {
     revision: BigInteger
     part: number
@@ -63,6 +65,8 @@ export interface Tables {
     position: number
     written_at: Date
     actor: string
+    as_type: string | null
+    as_id: string | null
     request_id: string | null
     kind: string
     tenant: string | null

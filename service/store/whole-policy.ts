@@ -1,8 +1,10 @@
+import type { Properties } from '../../engine/json.js'
 import { type Change, diffSubject } from '../../engine/policy/change.js'
 import { writeSubject } from '../../engine/policy/document.js'
 import { allPages } from './paging.js'
 import { type NamedRole, readDenies, readRoles, readTenantRoles, readTypes } from './read-rules.js'
 import { readRecords, readSubjects } from './read-subjects.js'
+import { readCeiling, readTenantProperties } from './read-tenants.js'
 import type { Db } from './tables.js'
 
 // Both functions read a page at a time, so that checks go on meanwhile. Call them within a snapshot.
@@ -32,6 +34,12 @@ const tenantRoles = (db: Db) =>
     (page) => readTenantRoles(db, page),
     (role) => [role.tenant ?? '', role.name],
   )
+const tenants = (db: Db) =>
+  allPages(
+    1000,
+    (page) => readTenantProperties(db, page),
+    ({ id }) => [id],
+  )
 const subjects = (db: Db) => allPages(1000, (page) => readSubjects(db, page), refKey)
 const records = (db: Db) => allPages(1000, (page) => readRecords(db, page), refKey)
 
@@ -49,7 +57,10 @@ export async function* readAsChanges(db: Db): AsyncGenerator<Change[]> {
   for await (const page of denies(db)) {
     for (const { id, ...after } of page) rules.push({ kind: 'deny', id, before: null, after })
   }
+  for (const after of await readCeiling(db)) rules.push({ kind: 'tenantCeiling', before: null, after })
   yield rules
+  for await (const page of tenants(db))
+    yield page.map(({ id, ...after }) => ({ kind: 'tenant', id, before: null, after }))
   for await (const page of subjects(db)) {
     const changes: Change[] = []
     for (const subject of page) diffSubject({ type: subject.type, id: subject.id }, null, subject, changes)
@@ -78,13 +89,28 @@ export async function readAsDocument(db: Db): Promise<Buffer[]> {
   await section('{"version":1,"resources":{', types(db), ({ type, ...value }) => member(type, value))
   await section('},"roles":{', globalRoles(db), roleMember)
   await section('},"denies":{', denies(db), ({ id, ...value }) => member(id, value))
-  await section('},"tenants":{', byTenant(tenantRoles(db)), (roles) => {
-    return `${JSON.stringify(roles[0]?.tenant)}:{"roles":{${roles.map(roleMember).join(',')}}}`
+  const [ceiling] = await readCeiling(db)
+  const opening = `},${ceiling ? `${member('tenantCeiling', ceiling.permissions)},` : ''}"tenants":{`
+  await section(opening, wholeTenants(db), ({ id, properties, roles }) => {
+    const start = properties ? `${member('properties', properties)},` : ''
+    return `${JSON.stringify(id)}:{${start}"roles":{${roles.map(roleMember).join(',')}}}`
   })
   await section('},"subjects":[', subjects(db), (subject) => JSON.stringify(writeSubject(subject, subject)))
   await section('],"records":[', records(db), (record) => JSON.stringify(record))
   emit(']}')
   return pieces
+}
+
+/** In pages: those that have roles, and then those that have only properties. */
+async function* wholeTenants(db: Db): AsyncGenerator<{ id: string; properties?: Properties; roles: NamedRole[] }[]> {
+  const left = new Map<string, Properties>()
+  for await (const page of tenants(db)) for (const { id, properties } of page) left.set(id, properties)
+  for await (const page of byTenant(tenantRoles(db))) {
+    const whole = page.map((roles) => ({ id: roles[0]?.tenant as string, roles }))
+    yield whole.map((tenant) => ({ ...tenant, properties: left.get(tenant.id) }))
+    for (const { id } of whole) left.delete(id)
+  }
+  if (left.size > 0) yield [...left].map(([id, properties]) => ({ id, properties, roles: [] }))
 }
 
 /** Regroups pages of roles, sorted by tenant, into pages of whole tenants. */

@@ -20,8 +20,8 @@ export class Feed extends EventEmitter<{ revision: [RevisionEvent]; reset: [] }>
     super()
     this.setMaxListeners(0)
     this.#replica = replica
-    replica.on('advance', ({ revision, changes }, regrown) => {
-      const event = { revision, footprint: footprintOf(changes, regrown) }
+    replica.on('advance', ({ revision, changes }, effect) => {
+      const event = { revision, footprint: footprintOf(changes, effect, replica.index) }
       if (this.#recent.push(event) > EVENTS_KEPT) this.#recent.shift()
       this.emit('revision', event)
     })

@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events'
 import { parseCondition } from '../../engine/conditions/parse.js'
-import { PolicyIndex, type Regrown } from '../../engine/index/policy-index.js'
+import { type Effect, PolicyIndex } from '../../engine/index/policy-index.js'
 import { paced, Queue } from '../pacing.js'
 import { readTail } from '../store/change-log.js'
 import type { Position, Revision } from '../store/position.js'
@@ -10,7 +10,7 @@ import { readAsChanges } from '../store/whole-policy.js'
 
 interface Events {
   /** The next revision has just taken effect. */
-  advance: [Revision, Regrown]
+  advance: [Revision, Effect]
   /** The whole index has just been replaced, because the change log did not lead on from `from`. */
   reload: [{ from: Position }]
 }
@@ -58,9 +58,9 @@ export class Replica extends EventEmitter<Events> {
   advance(next: Revision): Promise<void> {
     return this.#turns.run(async () => {
       if (this.position.stamp !== next.previousStamp) return
-      const onEffect = (regrown: Regrown) => {
+      const onEffect = (effect: Effect) => {
         this.position = { revision: next.revision, stamp: next.stamp }
-        this.emit('advance', next, regrown)
+        this.emit('advance', next, effect)
       }
       await paced(this.index.apply(next.changes, onEffect))
     })

@@ -1,7 +1,7 @@
-import type { Regrown } from '../../engine/index/policy-index.js'
-import { isEmpty } from '../../engine/json.js'
-import { type Change, tenantOf } from '../../engine/policy/change.js'
+import type { Effect, PolicyIndex } from '../../engine/index/policy-index.js'
+import { type Change, isBareSubject, tenantOf } from '../../engine/policy/change.js'
 import { GROUP, type Ref } from '../../engine/policy/model.js'
+import { hasOpenRows } from '../../engine/review/extent.js'
 import { keyOf } from '../../engine/text.js'
 
 /** Whose decisions a revision may have changed. It may name too many, and never too few. */
@@ -27,6 +27,8 @@ export interface Footprint {
   readonly subjects: readonly SubjectMark[]
   readonly records: boolean
   readonly rows: readonly Ref[]
+  /** It brings too many denies to list, which can follow rows out of `tenants`. */
+  readonly spills?: boolean
 }
 
 interface SubjectMark extends Ref {
@@ -44,33 +46,47 @@ export interface Watcher {
   readonly knowsRelations: boolean
 }
 
-/** Past this many it is cheaper, for everyone, to say that all was touched. */
+/** Past this many it is cheaper, for everyone, to name their tenants, or to say that all was touched. */
 const MOST_LISTED = 200
+/** Of those for which naming their tenants will not do. */
+const MOST_FOLLOWING = 1000
 const EVERYTHING: Footprint = { all: true, tenants: [], subjects: [], records: true, rows: [] }
 
-export function footprintOf(changes: readonly Change[], rows: Regrown): Footprint {
-  if (changes.length > MOST_LISTED || !rows || rows.length > MOST_LISTED) return EVERYTHING
+export function footprintOf(changes: readonly Change[], effect: Effect, index: PolicyIndex): Footprint {
+  const { regrown: rows, makesFirstGroup } = effect
+  if (makesFirstGroup || !rows || rows.length > MOST_LISTED) return EVERYTHING
+  const isLarge = changes.length > MOST_LISTED
+  const mayFollow = hasOpenRows(index)
   const tenants = new Set<string>()
   const subjects: SubjectMark[] = []
+  let [tenantless, records, spills] = [0, false, false]
   for (const change of changes) {
     const { kind } = change
     const tenant = tenantOf(change)
-    if ('subject' in change) {
-      // A subject that comes or goes with no properties changes no decision by that alone.
-      if (change.kind === 'subject' && [change.before, change.after].every((side) => isEmpty(side?.properties ?? {})))
-        continue
+    if (kind === 'record') records = true
+    else if (!('subject' in change)) {
+      if (tenant === undefined) return EVERYTHING
+      tenants.add(tenant)
+    } else if (!isBareSubject(change)) {
       const { type, id } = change.subject
       const follows = kind === 'subjectDeny' || kind === 'membership'
-      subjects.push({ type, id, tenant, follows, reachesMembers: type === GROUP && kind !== 'subject' })
-    } else if (tenant !== undefined) tenants.add(tenant)
-    else if (kind !== 'record') return EVERYTHING
+      const needsName = tenant === undefined || (follows && mayFollow)
+      if (!isLarge || tenant === undefined || (needsName && subjects.length < MOST_FOLLOWING))
+        subjects.push({ type, id, tenant, follows, reachesMembers: type === GROUP && kind !== 'subject' })
+      else {
+        tenants.add(tenant)
+        spills ||= needsName
+      }
+      if (tenant === undefined) tenantless++
+    }
+    if (tenantless > MOST_LISTED || tenants.size > MOST_LISTED) return EVERYTHING
   }
-  const records = changes.some(({ kind }) => kind === 'record')
-  return { all: false, tenants: [...tenants], subjects, records, rows: rows.map(({ type, id }) => ({ type, id })) }
+  const above = rows.map(({ type, id }) => ({ type, id }))
+  return { all: false, tenants: [...tenants], subjects, records, rows: above, spills }
 }
 
 export function touchedFor({ tenant, isConfined, knowsRelations }: Watcher, footprint: Footprint): Touched {
-  let { all } = footprint
+  let all = footprint.all || (footprint.spills === true && !isConfined)
   const tenants = new Set(footprint.tenants.filter((one) => one === (tenant ?? one)))
   const subjects = new Map<string, Touched['subjects'][number]>()
   const groups = new Set<string>()

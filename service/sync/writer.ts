@@ -1,9 +1,8 @@
 import type { PolicyIndex } from '../../engine/index/policy-index.js'
-import type { Change } from '../../engine/policy/change.js'
 import type { Steps } from '../../engine/steps.js'
 import type { Plan } from '../../engine/writes/planner.js'
 import { ApiError } from '../errors.js'
-import { paced, Queue } from '../pacing.js'
+import { Lanes, paced } from '../pacing.js'
 import type { Author } from '../store/audit.js'
 import type { Database } from '../store/database.js'
 import type { Position } from '../store/position.js'
@@ -18,15 +17,19 @@ export interface Write {
   /** The write is refused unless the policy is at one of these revisions. */
   readonly ifMatch?: readonly number[] | undefined
   readonly dryRun?: boolean | undefined
+  /** Tenants take turns. */
+  readonly tenant?: string | undefined
 }
 
 export interface Written {
   /** The revision that holds the write. One that changes nothing makes no new revision. */
   readonly revision: number
-  readonly changes: readonly Change[]
+  readonly plan: Plan
 }
 
+/** Of one tenant, or of none. */
 const MOST_WAITING = 1000
+const MOST_WAITING_IN_ALL = 10_000
 
 /** The one way in which the policy changes. */
 export class Writer {
@@ -34,8 +37,9 @@ export class Writer {
   readonly #replica: Replica
   readonly #timeoutMs: number
   /** Writes wait here, and not each on a connection of its own. */
-  readonly #turns = new Queue()
+  readonly #lanes = new Lanes<() => Promise<void>>()
   #waiting = 0
+  #working: Promise<void> | undefined
   #outage: { error: ApiError; at: number } | undefined
 
   constructor(database: Database, replica: Replica, queryTimeoutMs: number) {
@@ -46,20 +50,27 @@ export class Writer {
 
   /** Resolves once the write is committed and has taken effect here. Memory changes only after the commit. */
   async write(write: Write): Promise<Written> {
-    if (this.#waiting >= MOST_WAITING)
+    if (this.#lanes.lengthOf(write.tenant) >= MOST_WAITING || this.#waiting >= MOST_WAITING_IN_ALL)
       throw new ApiError('overloaded', 'Too many writes are waiting; try again shortly.')
     const queuedAt = performance.now()
-    this.#waiting++
-    try {
-      return await this.#turns.run(() => this.#take(write, queuedAt))
-    } finally {
-      this.#waiting--
-    }
+    return new Promise((resolve, reject) => {
+      this.#waiting++
+      this.#lanes.add(write.tenant, () => this.#take(write, queuedAt).then(resolve, reject))
+      this.#working ??= this.#work()
+    })
   }
 
-  /** Resolves when the writes that are waiting now are done. */
-  idle(): Promise<void> {
-    return this.#turns.run(async () => undefined)
+  /** Resolves when no write is waiting. */
+  async idle(): Promise<void> {
+    await this.#working
+  }
+
+  async #work(): Promise<void> {
+    for (let next = this.#lanes.take(); next; next = this.#lanes.take()) {
+      await next()
+      this.#waiting--
+    }
+    this.#working = undefined
   }
 
   async #take(write: Write, queuedAt: number): Promise<Written> {
@@ -73,7 +84,7 @@ export class Writer {
         return { head, plan, next: this.#replica.committing }
       })
       if (next) await this.#replica.advance(next)
-      return { revision: (next ?? head).revision, changes: plan.changes }
+      return { revision: (next ?? head).revision, plan }
     } catch (error) {
       if (error instanceof ApiError && error.code === 'store_unavailable')
         this.#outage = { error, at: performance.now() }

@@ -1,4 +1,5 @@
 import fc from 'fast-check'
+import { overlapOf } from '../../permission.js'
 
 // Small pools of names and values, so that random rules and random checks meet often.
 const { constantFrom: pick, option, record, array, oneof, tuple } = fc
@@ -85,7 +86,7 @@ export const conditionsOver = (names) =>
 
 export const condition = conditionsOver([
   ...['subject.id', 'resource.id', 'tenant', 'subject.x', 'resource.x', 'resource.y', 'resource.owner'],
-  ...['resource.deep.x', 'context.x', 'action.x'],
+  ...['resource.deep.x', 'context.x', 'action.x', 'tenant.x'],
 ])
 
 const ownable = pick('doc:read', 'doc:edit', 'doc:*', 'doc:edit:*', 'note:edit', '*:read', '*', '*:*:title')
@@ -141,7 +142,7 @@ const globalRole = (parents) =>
     assignable,
   }))
 
-/** Leaves out what `assignable` forbids, so that the document is valid. */
+/** Leaves out what `assignable` and the ceiling forbid, so that the document is valid. */
 function withinPlaces(document) {
   const allows = (name, ...places) => document.roles[name]?.assignable?.some((one) => places.includes(one)) ?? true
   for (const subject of document.subjects)
@@ -150,10 +151,16 @@ function withinPlaces(document) {
     )
   for (const { roles } of Object.values(document.tenants))
     roles.local.inherits = roles.local.inherits.filter((name) => allows(name, 'tenant', 'resource'))
+  const isUnder = (grant) =>
+    document.tenantCeiling?.some((limit) => overlapOf(limit, grant.permission ?? grant)) ?? true
+  for (const { roles } of Object.values(document.tenants))
+    roles.local.permissions = roles.local.permissions.filter(isUnder)
   return document
 }
 
-const tenant = exact({ roles: exact({ local: role(GLOBAL_ROLES) }) })
+const tenantProperties = loose({ x: value })
+const tenant = exact({ properties: maybe(tenantProperties), roles: exact({ local: role(GLOBAL_ROLES) }) })
+const ceiling = array(pattern, { maxLength: 3 })
 
 const anyPolicy = exact({
   resources: exact({ doc: resourceType, note: resourceType }),
@@ -163,6 +170,7 @@ const anyPolicy = exact({
     authenticated: rarely(role(['r0'])),
   }),
   denies: exact({ d0: maybe(deny), d1: rarely(deny) }),
+  tenantCeiling: rarely(ceiling),
   tenants: exact({ a: tenant, 7: tenant }),
   subjects: tuple(
     ...SUBJECTS.map((id) => subjectBody.map((body) => ({ id, ...body }))),
@@ -264,13 +272,19 @@ const withSubject = (op, entry) => tuple(subject, entry).map(([who, what]) => ({
 const perhapsKept = (entry) => tuple(entry, rarely(fc.boolean())).map(([what, keepLonger]) => ({ ...what, keepLonger }))
 const withoutExpiry = (entry) => entry.map(({ expiresAt: _, ...rest }) => rest)
 const anyRole = oneof(
-  exact({ name: pick(...GLOBAL_ROLES, 'everyone', 'authenticated') }),
+  exact({ name: pick(...GLOBAL_ROLES, ...GLOBAL_ROLES, 'everyone', 'authenticated', 'local') }),
   exact({ name: pick('local', 'local', 'r0'), tenant: pick(...TENANTS) }),
 )
 
 /** Some of these are invalid against the policy that they meet: they make cycles, or name what is gone. */
 export const operation = oneof(
-  named('putResource', exact({ type: pick('doc', 'note', 'free'), value: resourceType })),
+  named('putResource', exact({ type: pick('doc', 'note', 'free'), value: resourceType, force: fc.boolean() })),
+  named('putTenant', exact({ id: pick(...TENANTS), value: exact({ properties: tenantProperties }) })),
+  oneof(
+    named('deleteTenant', exact({ id: pick(...TENANTS) })),
+    named('putTenantCeiling', exact({ value: exact({ permissions: ceiling }) })),
+    fc.constant({ op: 'deleteTenantCeiling' }),
+  ),
   named('deleteResource', exact({ type: pick('doc', 'free') })),
   {
     weight: 3,

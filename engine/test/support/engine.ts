@@ -1,4 +1,5 @@
 import { readBatch, runBatch } from '../../decisions/batch.js'
+import { planRequest } from '../../delegation/judge.js'
 import { loadPolicy } from '../../load.js'
 import { readDocument } from '../../policy/document.js'
 import { formatPath, InputError } from '../../problems.js'
@@ -10,8 +11,8 @@ import { NOW } from './arbitraries.js'
 
 export const SEED = Number(process.env.TEST_SEED ?? 20_260_101)
 
-export function engineOf(document) {
-  const index = loadPolicy(document)
+export function engineOf(document, options?) {
+  const index = loadPolicy(document, options)
   const commit = (planning) => {
     const { changes } = finish(planning)
     finish(index.apply(JSON.parse(JSON.stringify(changes))))
@@ -23,7 +24,9 @@ export function engineOf(document) {
     batch,
     check: (check, now?) => batch({ checks: [check] }, now)[0],
     explain: (check) => batch({ explain: true, checks: [check] })[0].explain,
-    write: (...operations) => commit(planOperations(index, finish(readOperations(operations, [])), [])),
+    write: (...operations) => commit(planOperations(index, finish(readOperations(operations, [])), { listAt: [] })),
+    writeAs: (subject, ...operations) =>
+      commit(planRequest(index, finish(readOperations(operations, [])), { listAt: [], as: { subject, now: NOW } })),
     apply: (next, options?) => commit(planDocument(index, finish(readDocument(next)), options)),
   }
 }
@@ -47,7 +50,8 @@ export function documentOf(index) {
     resources: definitions(index.rules.types),
     denies: definitions(index.rules.denies),
     roles: {},
-    tenants: {},
+    tenantCeiling: index.ceiling?.permissions,
+    tenants: Object.fromEntries([...index.tenants].map(([id, properties]) => [id, { properties, roles: {} }])),
     subjects: [...index.subjects].map(([ref, subject]) => ({ ...ref, ...subject })),
     records: [...index.records].map(([ref, properties]) => ({ ...ref, properties })),
   }

@@ -10,7 +10,7 @@ const asId = (value) => (Number.isSafeInteger(value) ? String(value) : value)
 const kindOf = (value) => (value instanceof Date ? 'time' : Array.isArray(value) ? 'list' : typeof value)
 
 function lookUp(name, world) {
-  let value = world
+  let value = name.startsWith('tenant.') ? { tenant: world.tenantProperties } : world
   for (const key of name.split('.')) value = kindOf(value) === 'object' && value !== null ? value[key] : undefined
   return value
 }
@@ -69,7 +69,7 @@ function matches(pattern, permission) {
   return new RegExp(`^${pattern.replace(/\*$/, '.+').replaceAll('*', '[^:]+')}$`).test(permission)
 }
 
-export function referenceVerdict(policy, check, now, isConfined = false) {
+export function referenceVerdict(policy, check, now, isConfined = false, hidesRecord = false) {
   const tenant = asId(check.tenant)
   const typeName = check.permission?.split(':')[0] ?? check.resource?.type
   const type = policy.resources[typeName] ?? {}
@@ -77,10 +77,11 @@ export function referenceVerdict(policy, check, now, isConfined = false) {
   const subjectType = check.subject?.type ?? 'user'
   const stored = policy.subjects.find(({ id, type = 'user' }) => id === subjectId && type === subjectType) ?? {}
   const recordOf = (type, id) => policy.records.find((row) => row.type === type && row.id === id)
-  const record = recordOf(typeName, rowId)
+  const record = hidesRecord ? undefined : recordOf(typeName, rowId)
   const world = {
     now,
     tenant,
+    tenantProperties: policy.tenants[tenant]?.properties,
     context: check.context,
     action: check.action?.properties,
     subject: { ...stored.properties, ...check.subject?.properties, id: subjectId },
@@ -138,11 +139,16 @@ export function referenceVerdict(policy, check, now, isConfined = false) {
       .map(asId)
       .filter((id) => typeof id === 'string')
   const isPrivate = (value) => ![undefined, null, false].includes(value)
+  const isForeign = (name, row) => {
+    const home = isConfined && policy.resources[name]?.tenant ? tenantAt(policy.resources[name].tenant, row) : undefined
+    return (home ?? tenant) !== tenant && asId(home) !== tenant
+  }
   const leadsTo = (top, from, id, trail = []) => {
     if (top.type === from && top.id === id) return true
     const row = recordOf(from, id) && { ...recordOf(from, id).properties, id }
     const privacy = policy.resources[from]?.private
     if (!row || trail.includes(`${from}:${id}`) || (privacy && isPrivate(lookUp(privacy, row)))) return false
+    if (isForeign(from, row)) return false
     return parentsOf(from).some(([name, up]) =>
       named(lookUp(name, row)).some((next) => leadsTo(top, up, next, [...trail, `${from}:${id}`])),
     )
@@ -171,6 +177,11 @@ export function referenceVerdict(policy, check, now, isConfined = false) {
   }
   const holds = (name) => any(...assignments.filter(({ role }) => reaches(role, name)).map(through))
 
+  const isClaimed =
+    isConfined && record && type.tenant && tenantAt(type.tenant, record.properties) === null && rowIsIn(tenant) !== NO
+  if (isClaimed || (record && isForeign(typeName, record.properties)))
+    return referenceVerdict(policy, check, now, true, true).replace('granted', 'denied')
+
   const action = check.permission?.slice(typeName.length + 1)
   if (action && type.actions && !type.actions.includes(action)) return 'unknown_permission'
 
@@ -197,7 +208,10 @@ export function referenceVerdict(policy, check, now, isConfined = false) {
   for (const [name, role] of Object.entries(roles)) {
     for (const entry of role.permissions ?? []) {
       const grant = typeof entry === 'string' ? { permission: entry } : entry
-      if (covers(grant.permission) && all(holds(name), of(!grant.own || isOwner), when(grant)) === YES) return 'granted'
+      const isCapped =
+        !(name in { everyone: {}, authenticated: {}, ...policy.roles }) && policy.tenantCeiling?.some(covers) === false
+      if (!isCapped && covers(grant.permission) && all(holds(name), of(!grant.own || isOwner), when(grant)) === YES)
+        return 'granted'
     }
   }
   return 'no_grant'

@@ -1,9 +1,15 @@
 import { WaitTimeoutError } from '../errors.js'
 import { storedJson } from '../rows/stored.js'
+import type { Id, Subject } from '../types.js'
 import type { Connection } from './connection.js'
 import type { CallOptions } from './options.js'
 
 export interface WriteOptions extends CallOptions {
+  /**
+   * Write for this subject, who may not give or take away what they do not have: otherwise a RequestError with the code
+   * `escalation`. If the key is there and holds nobody, the write is refused.
+   */
+  readonly as?: Id | Subject
   /** Write only if the policy is still at this revision. */
   readonly ifMatch?: number
   /** Resolve only when no instance can decide from an older revision. */
@@ -37,7 +43,7 @@ export interface Listing<Item, Whole extends Page<Item> = Page<Item>> extends As
   toArray(): Promise<Item[]>
 }
 
-/** A large policy takes long to store or export, and an instance that was killed is waited for until its lease ends. */
+/** A large policy takes long to store or export, as does erasing, and an instance that was killed is waited for until its lease ends. */
 const PATIENCE_MS = 600_000
 const READ_MS = 30_000
 
@@ -77,10 +83,10 @@ export class AdminCalls {
     method: 'POST' | 'PUT',
     path: string,
     body: object | string,
-    options: WriteOptions,
+    options: Omit<WriteOptions, 'as'>,
   ): Promise<Answer> {
     const { signal, ifMatch, ...query } = options
-    const isLong = options.wait !== undefined || path === '/v1/policy'
+    const isLong = options.wait !== undefined || path === '/v1/policy' || isErasing(body)
     const answer = await this.#connection.request<Answer & { behind?: { name: string }[] }>({
       method,
       path: withQuery(path, query),
@@ -100,6 +106,11 @@ export class AdminCalls {
       )
     return answer
   }
+}
+
+function isErasing(body: object | string): boolean {
+  const { changes } = body as { changes?: unknown }
+  return Array.isArray(changes) && changes.some((operation) => operation?.erase)
 }
 
 function isJsonText(text: string): boolean {

@@ -37,7 +37,24 @@ export interface RowRef extends Spelt<model.Ref> {}
 export type SubjectRef = Id | { readonly id: Id; readonly type?: string }
 
 export type DenyScope = Spelt<Omit<model.PersonalDeny, 'permission' | 'expiresAt'>>
-export type AssignmentScope = Spelt<Omit<model.Assignment, 'role' | 'expiresAt'>>
+export type AssignmentScope = Spelt<Omit<model.Assignment, 'role' | 'expiresAt'>, RowSpellings> & RowProperties
+
+interface RowProperties {
+  /** With `as`: the row's, so that its tenant and parents are known. */
+  readonly properties?: object
+}
+
+interface RowSpellings extends Spellings {
+  readonly resource: RowRef & RowProperties
+}
+
+/** Where, and until when, a role would be given. */
+export interface Offer<Type extends string>
+  extends Partial<SharesOf<Type>>,
+    RowProperties,
+    Pick<Expiring, 'expiresAt'> {}
+
+export type { AssignableRole } from '../../../engine/delegation/judge.js'
 
 export interface Expiring extends Spelt<Pick<model.Assignment, 'expiresAt'>> {
   /** If the entry exists and lasts longer, leave it as it is. */
@@ -55,15 +72,31 @@ export interface RecordInput {
   readonly properties?: object
 }
 
+export interface TenantInput {
+  readonly properties?: object
+}
+
+export interface ApplyOptions {
+  /** Also remove what the document's sections leave out. With "rules": only types, global roles and denies. */
+  readonly prune?: boolean | 'rules'
+  /** Change what stands in the way outside the document, in tenants too. */
+  readonly force?: boolean
+  /** A dry run's `plan`: refuse if an entry that the document manages has changed since. */
+  readonly plan?: string
+}
+
 export interface PolicyDocument {
   readonly version?: 1
   readonly resources?: Readonly<Record<string, ResourceTypeInput>>
   readonly roles?: Readonly<Record<string, RoleInput>>
   readonly denies?: Readonly<Record<string, DenyInput>>
-  readonly tenants?: Readonly<Record<string, { readonly roles?: Readonly<Record<string, RoleInput>> }>>
+  readonly tenantCeiling?: readonly string[]
+  readonly tenants?: Readonly<Record<string, TenantInput & { readonly roles?: Readonly<Record<string, RoleInput>> }>>
   readonly subjects?: readonly ({ readonly id: Id; readonly type?: string } & SubjectInput)[]
   readonly records?: readonly (RowRef & RecordInput)[]
 }
+
+export type ExportedPolicy = PolicyDocument & Required<Omit<PolicyDocument, 'tenantCeiling'>>
 
 /** The fields of an operation that are not as the service's own schema has them. */
 interface FieldsOf {
@@ -74,6 +107,10 @@ interface FieldsOf {
   deleteDeny: { id: string }
   putSubject: { value: SubjectInput }
   putRecord: { value: RecordInput }
+  putTenant: { value: TenantInput }
+  putTenantCeiling: { value: model.Ceiling }
+  assign: { resource: RowSpellings['resource']; properties: object }
+  revoke: FieldsOf['assign']
 }
 
 type SpeltOperation<One, Names> = One extends { op: infer Name }
@@ -88,9 +125,14 @@ export type Operation<Role = string, Pattern = string> = SpeltOperation<
 
 export type StoredSubject = model.Ref & model.Subject
 export type StoredRecord = model.Ref & { readonly properties: Properties }
+export type StoredTenant = { readonly id: string; readonly properties: Properties }
 
 export interface Report extends Written {
   readonly summary: ChangeSummary
+  /** The tenants whose own entries `force` changes, if any. */
+  readonly tenants?: readonly string[]
+  /** In a dry run of a document: names this very plan. */
+  readonly plan?: string
   /** In a dry run: the first 1,000. */
   readonly changes?: readonly Change[]
   /** In a dry run: how many entries it removes, or takes a part of. */
@@ -109,11 +151,14 @@ export type AuditEntry = Change & {
   readonly position: number
   readonly at: string
   readonly actor: string
+  /** Whom the write was made for. */
+  readonly as?: model.Ref
   readonly requestId?: string
 }
 
 export interface AuditFilter {
   readonly actor?: string
+  readonly as?: Id
   readonly kind?: Change['kind']
   readonly tenant?: Id
   readonly subject?: Id
@@ -143,7 +188,7 @@ export interface Share extends model.Assignment {
 
 export interface SharesOf<Type extends string> {
   /** A row, or its text, such as `doc:7`. */
-  readonly resource: { readonly type: Type; readonly id: Id } | `${Type}:${string}`
+  readonly resource: ({ readonly type: Type; readonly id: Id } & RowProperties) | `${Type}:${string}`
   readonly tenant?: Id
 }
 

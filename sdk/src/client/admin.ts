@@ -1,9 +1,18 @@
 import type { EffectiveGrant } from '../../../engine/decisions/effective.js'
-import type { Deny, ResourceType, Role, RoleRef } from '../../../engine/policy/model.js'
-import { isMongoId } from '../rows/scalars.js'
-import { shownOf, storedJson } from '../rows/stored.js'
-import type { AnyPolicy, Id, Pattern, RoleName, RowType } from '../types.js'
-import { asRequestError, idOf } from '../values.js'
+import type { Ceiling, Deny, ResourceType, Role, RoleRef } from '../../../engine/policy/model.js'
+import { RequestError } from '../errors.js'
+import { storedJson } from '../rows/stored.js'
+import type { AnyPolicy, Id, Pattern, RoleName, RowType, Subject } from '../types.js'
+import {
+  aboutRow,
+  refOf,
+  rowFor,
+  rowQuery,
+  splitDelegator,
+  subjectFor,
+  withoutRef,
+  withType,
+} from './admin-arguments.js'
 import { AdminCalls, type Listing, type ListOptions, type WriteOptions, type Written } from './admin-calls.js'
 import type * as t from './admin-types.js'
 import type { Connection } from './connection.js'
@@ -12,29 +21,35 @@ import type { CallOptions } from './options.js'
 type InTenant = { readonly tenant?: Id }
 type SharedRow<P extends AnyPolicy> = t.SharesOf<RowType<P>>['resource']
 type ShareOptions = ListOptions & InTenant & { readonly properties?: object }
+type Forcing = { readonly force?: boolean }
+type Erasing = {
+  /** Also take its id and properties out of the audit trail and the change log. */
+  readonly erase?: boolean
+}
+type OfferOptions<P extends AnyPolicy> = ListOptions & t.Offer<RowType<P>>
 type DryRun = { readonly dryRun?: boolean }
 
 /** Every admin route. Reading or deleting an entry that does not exist throws a RequestError with the code `not_found`. */
 export interface Admin<P extends AnyPolicy = AnyPolicy> {
   readonly policy: {
-    get(options?: CallOptions): Promise<Required<t.PolicyDocument>>
+    get(options?: CallOptions): Promise<t.ExportedPolicy>
     /** Takes a document, or its text in JSON or YAML. */
-    put(
-      document: t.PolicyDocument | string,
-      options?: WriteOptions & DryRun & { prune?: boolean; force?: boolean },
-    ): Promise<t.Report>
+    put(document: t.PolicyDocument | string, options?: WriteOptions & DryRun & t.ApplyOptions): Promise<t.Report>
   }
   readonly resources: {
     list(options?: ListOptions): Listing<{ readonly type: string } & ResourceType>
     get(type: string, options?: CallOptions): Promise<ResourceType>
-    put(type: string, value: t.ResourceTypeInput, options?: WriteOptions): Promise<Written>
-    delete(type: string, options?: WriteOptions): Promise<Written>
+    put(type: string, value: t.ResourceTypeInput, options?: WriteOptions & Forcing): Promise<Written>
+    delete(type: string, options?: WriteOptions & Forcing): Promise<Written>
   }
   readonly roles: {
     list(options?: ListOptions & InTenant): Listing<RoleRef & Role>
     get(name: string, options?: CallOptions & InTenant): Promise<Role>
-    put(name: string, value: t.RoleInput, options?: WriteOptions & InTenant & { force?: boolean }): Promise<Written>
-    delete(name: string, options?: WriteOptions & InTenant & { force?: boolean }): Promise<Written>
+    put(name: string, value: t.RoleInput, options?: WriteOptions & InTenant & Forcing): Promise<Written>
+    delete(name: string, options?: WriteOptions & InTenant & Forcing): Promise<Written>
+    /** The roles that `subjects.assign` would give there with this subject in `as`. */
+    assignable(options: OfferOptions<P> & { readonly subject: Id | Subject }): Listing<t.AssignableRole>
+    assignable(subject: Id | Subject, options?: OfferOptions<P>): Listing<t.AssignableRole>
   }
   readonly denies: {
     list(options?: ListOptions): Listing<{ readonly id: string } & Deny>
@@ -46,7 +61,7 @@ export interface Admin<P extends AnyPolicy = AnyPolicy> {
     list(options?: ListOptions & t.SubjectFilter<RoleName<P>>): Listing<t.StoredSubject>
     get(subject: t.SubjectRef, options?: CallOptions & InTenant): Promise<t.StoredSubject>
     put(subject: t.SubjectRef, value: t.SubjectInput, options?: WriteOptions): Promise<Written>
-    delete(subject: t.SubjectRef, options?: WriteOptions & { force?: boolean }): Promise<Written>
+    delete(subject: t.SubjectRef, options?: WriteOptions & Forcing & Erasing): Promise<Written>
     permissions(subject: t.SubjectRef, options?: ListOptions & InTenant): Listing<EffectiveGrant, t.EffectivePage>
     assign(
       subject: t.SubjectRef,
@@ -78,7 +93,19 @@ export interface Admin<P extends AnyPolicy = AnyPolicy> {
     put(type: string, id: Id, value: t.RecordInput, options?: WriteOptions): Promise<Written>
     delete(type: string, id: Id, options?: WriteOptions): Promise<Written>
   }
-  readonly tenants: { list(options?: ListOptions): Listing<{ readonly id: string }> }
+  readonly tenants: {
+    list(options?: ListOptions): Listing<{ readonly id: string }>
+    get(id: Id, options?: CallOptions): Promise<t.StoredTenant>
+    /** Replaces its properties. */
+    put(id: Id, value: t.TenantInput, options?: WriteOptions): Promise<Written>
+    /** Removes everything that names it. */
+    delete(id: Id, options?: WriteOptions & Erasing): Promise<Written>
+  }
+  readonly tenantCeiling: {
+    get(options?: CallOptions & InTenant): Promise<Ceiling>
+    put(value: Ceiling, options?: WriteOptions): Promise<Written>
+    delete(options?: WriteOptions): Promise<Written>
+  }
   readonly audit: { list(options?: ListOptions & t.AuditFilter): Listing<t.AuditEntry> }
   readonly instances: { list(options?: CallOptions): Listing<t.InstanceStatus> }
   /** Many writes, all or none. */
@@ -96,11 +123,9 @@ export function adminOf<P extends AnyPolicy>(connection: Connection): Admin<P> {
    * Single writes go in a body too, where every name can travel; a URL cannot hold "..". Whatever is not a write option
    * goes into the operation, so that the service refuses a misspelt `tenant` and does not assign in every tenant.
    */
-  async function one(
-    operation: object,
-    { signal, ifMatch, wait, timeoutMs, ...fields }: WriteOptions = {},
-  ): Promise<Written> {
-    const body = { changes: [{ ...fields, ...operation }] }
+  async function one(operation: object, options: WriteOptions = {}): Promise<Written> {
+    const [as, { signal, ifMatch, wait, timeoutMs, ...fields }] = splitDelegator(options)
+    const body = { as, changes: [{ ...fields, ...operation }] }
     const { revision, changed } = await calls.write('POST', '/v1/changes', body, { signal, ifMatch, wait, timeoutMs })
     return { revision, changed }
   }
@@ -108,7 +133,11 @@ export function adminOf<P extends AnyPolicy>(connection: Connection): Admin<P> {
   return {
     policy: {
       get: (options) => calls.read('/v1/policy', options),
-      put: (document, options = {}) => calls.write('PUT', '/v1/policy', document, options),
+      async put(document, options = {}) {
+        if (!('as' in options)) return calls.write('PUT', '/v1/policy', document, options)
+        const detail = 'A policy document cannot be applied for someone.'
+        throw new RequestError({ status: 403, code: 'escalation', detail, permission: '*' })
+      },
     },
     resources: {
       list: (options) => calls.list('/v1/resources', options),
@@ -121,6 +150,19 @@ export function adminOf<P extends AnyPolicy>(connection: Connection): Admin<P> {
       get: (name, options) => calls.read(path('roles', name), options),
       put: (name, value, options) => one({ op: 'putRole', name, value }, options),
       delete: (name, options) => one({ op: 'deleteRole', name }, options),
+      assignable(first: Id | Subject | (OfferOptions<P> & { subject: Id | Subject }), second?: OfferOptions<P>) {
+        const { subject, resource, properties, ...options } =
+          typeof first === 'object' && first && 'subject' in first ? first : { ...second, subject: first }
+        const sent = subjectFor(subject, 'subject')
+        return calls.list<t.AssignableRole>('/v1/assignable-roles', {
+          ...options,
+          ...rowQuery(resource && rowFor(resource), properties),
+          expiresAt: options.expiresAt ?? undefined,
+          subject: sent.id,
+          type: sent.type,
+          sent: storedJson(sent),
+        } as ListOptions)
+      },
     },
     denies: {
       list: (options) => calls.list('/v1/denies', options),
@@ -145,15 +187,11 @@ export function adminOf<P extends AnyPolicy>(connection: Connection): Admin<P> {
     shares: {
       list(first: SharedRow<P> | t.SharesOf<string>, second?: ShareOptions) {
         const { row, properties, ...options } = aboutRow(first, second)
-        return calls.list<t.Share>('/v1/shares', {
-          ...options,
-          resource: `${row.type}:${row.id}`,
-          properties: properties && storedJson(properties),
-        } as ListOptions)
+        return calls.list<t.Share>('/v1/shares', { ...options, ...rowQuery(row, properties) })
       },
       async delete(first: SharedRow<P> | t.SharesOf<string>, second?: WriteOptions) {
         const { row, ...options } = aboutRow(first, second)
-        return one({ op: 'deleteShares', resource: row }, options)
+        return one({ op: 'deleteShares', resource: { type: row.type, id: row.id } }, options)
       },
     },
     records: {
@@ -163,36 +201,22 @@ export function adminOf<P extends AnyPolicy>(connection: Connection): Admin<P> {
       put: (type, id, value, options) => one({ op: 'putRecord', type, id, value: withoutRef(value) }, options),
       delete: (type, id, options) => one({ op: 'deleteRecord', type, id }, options),
     },
-    tenants: { list: (options) => calls.list('/v1/tenants', options) },
+    tenants: {
+      list: (options) => calls.list('/v1/tenants', options),
+      get: (id, options) => calls.read(path('tenants', id), options),
+      put: (id, value, options) => one({ op: 'putTenant', id, value: withoutRef(value) }, options),
+      delete: (id, options) => one({ op: 'deleteTenant', id }, options),
+    },
+    tenantCeiling: {
+      get: (options) => calls.read('/v1/tenant-ceiling', options),
+      put: (value, options) => one({ op: 'putTenantCeiling', value }, options),
+      delete: (options) => one({ op: 'deleteTenantCeiling' }, options),
+    },
     audit: { list: (options) => calls.list('/v1/audit', options) },
     instances: { list: (options) => calls.list('/v1/instances', options) },
-    changes: (changes, options = {}) => calls.write('POST', '/v1/changes', { changes }, options),
+    async changes(changes, options = {}) {
+      const [as, rest] = splitDelegator(options)
+      return calls.write('POST', '/v1/changes', { as, changes }, rest)
+    },
   }
-}
-
-function aboutRow<Options>(first: t.SharesOf<string> | t.SharesOf<string>['resource'], second: Options | undefined) {
-  const { resource, ...options } =
-    typeof first === 'object' && 'resource' in first ? first : { ...second, resource: first }
-  const [, type = '', id] =
-    typeof resource === 'string' ? (/^([^:]*):(.*)$/s.exec(resource) ?? []) : [0, resource.type, resource.id]
-  // An id that came out undefined must not name the row "undefined".
-  try {
-    return { ...(options as Options), row: { type, id: idOf(id, 'resource.id') } }
-  } catch (error) {
-    throw asRequestError(error)
-  }
-}
-
-function refOf(subject: t.SubjectRef): { id: Id; type?: string } {
-  if (typeof subject !== 'object') return { id: subject }
-  return isMongoId(subject) ? { id: subject.toHexString() } : { id: subject.id, type: subject.type }
-}
-
-function withType<Options extends CallOptions>(subject: t.SubjectRef, options: Options | undefined): CallOptions {
-  return { type: refOf(subject).type, ...options } as CallOptions
-}
-
-/** What was read can be written back as it is, though it names its own type and id. */
-function withoutRef(value: object): object {
-  return { ...shownOf(value), type: undefined, id: undefined }
 }

@@ -1,14 +1,17 @@
 import type { Condition } from '../../../engine/conditions/tree.js'
-import { type CompiledGrant, compileGrants } from '../../../engine/index/compiled.js'
+import { type CompiledGrant, compileRole } from '../../../engine/index/compiled.js'
+import type { PatternMap } from '../../../engine/index/pattern-map.js'
 import { matches } from '../../../engine/permission.js'
 import {
   AUTHENTICATED,
+  type Ceiling,
   type Deny,
   EVERYONE,
   expandGrant,
   type Role,
   type RoleRef,
 } from '../../../engine/policy/model.js'
+import { finish } from '../../../engine/steps.js'
 
 export type NamedRole = RoleRef & Role
 
@@ -27,17 +30,13 @@ const UNREAD: Condition = { kind: 'and', of: [] }
 export function cellsOf(
   roles: readonly NamedRole[],
   denies: readonly ({ id: string } & Deny)[],
+  ceiling: Ceiling | undefined,
 ): (role: NamedRole, permission: string) => Cell {
   const byName = new Map(roles.map((role) => [role.name, role]))
-  const compiled = new Map<NamedRole, ReturnType<typeof compileGrants>>()
+  const compiled = new Map<NamedRole, PatternMap<CompiledGrant>>()
   const grantsOf = (role: NamedRole) =>
     compiled.get(role) ??
-    (compiled
-      .set(
-        role,
-        compileGrants(role, role, () => UNREAD),
-      )
-      .get(role) as never)
+    (compiled.set(role, finish(compileRole(role, role, () => UNREAD, ceiling)).grants).get(role) as never)
 
   return (role, permission) => {
     const builtIn = role.name === EVERYONE ? [EVERYONE] : [AUTHENTICATED, EVERYONE]

@@ -1,17 +1,16 @@
 import { createHash } from 'node:crypto'
 import { liveHoldings, resolveActor } from '../../../engine/decisions/actor.js'
-import { isForeignRecord } from '../../../engine/decisions/batch.js'
+import { runBatch } from '../../../engine/decisions/batch.js'
 import type { Check } from '../../../engine/decisions/request.js'
 import type { PolicyIndex } from '../../../engine/index/policy-index.js'
-import { isObject } from '../../../engine/json.js'
+import { inKeyOrder } from '../../../engine/json.js'
 import { expandGrant } from '../../../engine/policy/model.js'
 import { refuseInput } from '../../../engine/policy/reading.js'
 import type { Steps } from '../../../engine/steps.js'
-import { requireTenant } from '../../auth/caller.js'
+import { isConfined, requireTenant } from '../../auth/caller.js'
 import { paced } from '../../pacing.js'
 import { readIds } from '../../store/read-subjects.js'
 import { assertCurrent } from '../../sync/freshness.js'
-import { runBatchFor } from '../decide.js'
 import { readCursor, textKey, writeCursor } from '../pages.js'
 import type { Call } from '../route.js'
 import { checkOf, type Evaluation } from './messages.js'
@@ -29,7 +28,7 @@ interface Search extends Evaluation {
 }
 
 const IDS_PER_READ = 2000
-const CHECKS_PER_STEP = 100
+const CHECKS_PER_STEP = 25
 
 /**
  * Puts each candidate, in order, into the evaluation's open place, and keeps those that are allowed; so a search cannot
@@ -60,20 +59,22 @@ export async function search(
       const now = Date.now()
       assertCurrent(membership, now)
       const { index } = replica
-      const isHidden = (id: string) =>
-        sought === 'resource' &&
-        caller.tenant !== undefined &&
-        isForeignRecord(index, evaluation.resource.type, id, caller.tenant)
-      const some = candidates.slice(at, at + CHECKS_PER_STEP).filter((name) => !isHidden(name))
-      const batch = { checks: some.map((name) => filledIn(template as Check, sought, name)) }
-      const results = runBatchFor(caller, index, batch, now)
+      const some = candidates.slice(at, at + CHECKS_PER_STEP)
+      const checks = some.map((name) => filledIn(template as Check, sought, name))
+      const results = runBatch(index, { checks, isConfined: isConfined(caller) }, now)
       names.push(...some.filter((_, place) => results[place]?.allowed))
       yield
     }
   }
 
   if (sought === 'action') await paced(sift(actionsOf(replica.index, template).filter((name) => name > start)))
-  else {
+  else if (sought === 'resource' && caller.tenant !== undefined) {
+    const { tenant } = caller
+    const ids = await replica.whileStill((index) =>
+      paced(index.recordsByTenant.idsSeenIn(evaluation.resource.type, tenant)),
+    )
+    await paced(sift(ids.filter((id) => id > start)))
+  } else {
     const where = { type: evaluation[sought].type, tenant: sought === 'subject' ? caller.tenant : undefined }
     for (
       let after: string | undefined = start;
@@ -105,10 +106,8 @@ function actionsOf(index: PolicyIndex, { subject, tenant, resource }: Check): st
   const type = resource?.type as string
   const declared = index.rules.types.get(type)?.actions
   if (declared) return [...declared].sort()
-  const roles = new Set(liveHoldings(resolveActor(index, subject, tenant), Date.now()).map(({ role }) => role))
-  const grants = [...roles]
-    .flatMap((role) => [...index.roles.lineageOf(role).keys()])
-    .flatMap(({ definition }) => definition.permissions)
+  const roles = liveHoldings(resolveActor(index, subject, tenant), Date.now()).map(({ role }) => role)
+  const grants = [...index.roles.withInherited(roles)].flatMap(({ given }) => given)
   const actions = grants.flatMap((grant) => {
     const [named, ...action] = expandGrant(grant).permission.split(':')
     return (named === type || named === '*') && action.length > 0 && !action.includes('*') ? action.join(':') : []
@@ -116,9 +115,6 @@ function actionsOf(index: PolicyIndex, { subject, tenant, resource }: Check): st
   return [...new Set(actions)].sort()
 }
 
-/** The same for the same request, in whatever order its keys come. */
 function fingerprintOf(request: unknown): string {
-  const inOrder = (_: string, value: unknown) =>
-    isObject(value) ? Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)) : value
-  return createHash('sha256').update(JSON.stringify(request, inOrder)).digest('base64url').slice(0, 16)
+  return createHash('sha256').update(JSON.stringify(request, inKeyOrder)).digest('base64url').slice(0, 16)
 }

@@ -5,7 +5,7 @@ import { closed } from '../../../engine/policy/reading.js'
 import { readAudit } from '../../store/audit.js'
 import { listPage, numberKey, pageOf, pageQuery } from '../pages.js'
 import { wholeNumber } from '../query.js'
-import { changeShape } from '../responses.js'
+import { changeShape, refShape } from '../responses.js'
 import { type Route, route } from '../route.js'
 
 export const auditRoutes: Route[] = [
@@ -19,8 +19,11 @@ export const auditRoutes: Route[] = [
     tenantIn: 'query',
     query: closed({
       actor: field.id.optional().describe("The `sub` of the writer's token."),
+      as: field.id.optional().describe('Only the writes that were made for the subjects with this id.'),
       kind: z.enum(CHANGE_KINDS).optional(),
-      tenant: field.id.optional().describe("Only this tenant's roles, assignments and personal denies."),
+      tenant: field.id
+        .optional()
+        .describe("Only this tenant's properties, roles, assignments, denies and memberships."),
       subject: field.id.optional().describe('Only changes to the subjects with this id.'),
       revision: wholeNumber(0).optional(),
       since: field.time.optional(),
@@ -33,6 +36,7 @@ export const auditRoutes: Route[] = [
         position: z.int(),
         at: z.string(),
         actor: z.string(),
+        as: z.object(refShape).optional().describe('Whom the write was made for.'),
         requestId: z.string().optional(),
         ...changeShape,
       }),

@@ -1,13 +1,11 @@
 import { Readable } from 'node:stream'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import * as z from 'zod'
-import type { Batch } from '../../../engine/decisions/batch.js'
-import type { CheckResult } from '../../../engine/decisions/check.js'
 import { limits } from '../../../engine/limits.js'
 import { read } from '../../../engine/policy/reading.js'
 import * as messages from '../authzen/messages.js'
 import { type Sought, search } from '../authzen/search.js'
-import { confine, decideChecks } from '../decide.js'
+import { confine, decideChecks, tenantOfBatch } from '../decide.js'
 import { answerFromMemory } from '../from-memory.js'
 import { type Call, JSON_TYPE, type Route, route } from '../route.js'
 
@@ -26,17 +24,9 @@ const example = {
 function evaluateOne(call: Call<unknown, unknown>) {
   const batch = { checks: [messages.checkOf(read(messages.evaluationSchema, call.request.body, 'invalid_request'))] }
   confine(call.caller, batch)
-  return answerFromMemory(call, undefined, (now) =>
-    JSON.stringify(decideChecks(call, batch, now).map(messages.decisionOf)[0]),
-  )
-}
-
-/** Decides in order, up to and with the first result that is `last`. */
-function decideUntil(call: Call<unknown, unknown>, { checks }: Batch, last: boolean, now: number): CheckResult[] {
-  const results: CheckResult[] = []
-  for (const check of checks)
-    if (results.at(-1)?.allowed !== last) results.push(...decideChecks(call, { checks: [check] }, now))
-  return results
+  return answerFromMemory(call, { tenant: tenantOfBatch(batch) }, function* (now) {
+    return JSON.stringify((yield* decideChecks(call, batch, now)).map(messages.decisionOf)[0])
+  })
 }
 
 /** The sought part's own id or name is ignored, so a stand-in takes its place until the search fills it in. */
@@ -127,11 +117,9 @@ export const authzenRoutes: Route[] = [
       const batch = { checks: evaluations.map((item) => messages.checkOfItem(item, defaults)) }
       confine(call.caller, batch)
       const semantic = options?.evaluations_semantic ?? 'execute_all'
-      return answerFromMemory(call, undefined, (now) => {
-        const results =
-          semantic === 'execute_all'
-            ? decideChecks(call, batch, now)
-            : decideUntil(call, batch, semantic === 'permit_on_first_permit', now)
+      const stopsAt = semantic === 'execute_all' ? undefined : semantic === 'permit_on_first_permit'
+      return answerFromMemory(call, { tenant: tenantOfBatch(batch) }, function* (now) {
+        const results = yield* decideChecks(call, { ...batch, stopsAt }, now)
         return JSON.stringify({ evaluations: results.map(messages.decisionOf) })
       })
     },

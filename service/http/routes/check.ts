@@ -3,7 +3,7 @@ import { readBatch } from '../../../engine/decisions/batch.js'
 import { type CheckResult, PLAIN_RESULTS } from '../../../engine/decisions/check.js'
 import { batchSchemaOf, checkSchema } from '../../../engine/decisions/request.js'
 import { limits } from '../../../engine/limits.js'
-import { confine, decideChecks } from '../decide.js'
+import { confine, decideChecks, tenantOfBatch } from '../decide.js'
 import { answerFromMemory } from '../from-memory.js'
 import { resultResponse } from '../responses.js'
 import { type Route, route } from '../route.js'
@@ -34,8 +34,8 @@ export const checkRoutes: Route[] = [
     handle(call) {
       const batch = readBatch(call.request.body)
       confine(call.caller, batch)
-      return answerFromMemory(call, batch.atLeast, (now) => {
-        const results = decideChecks(call, batch, now).map(resultText)
+      return answerFromMemory(call, { atLeast: batch.atLeast, tenant: tenantOfBatch(batch) }, function* (now) {
+        const results = (yield* decideChecks(call, batch, now)).map(resultText)
         return `{"revision":${call.instance.replica.position.revision},"results":[${results.join(',')}]}`
       })
     },

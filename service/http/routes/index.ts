@@ -11,6 +11,7 @@ import { resourceRoutes } from './resources.js'
 import { roleRoutes } from './roles.js'
 import { shareRoutes } from './shares.js'
 import { subjectRoutes } from './subjects.js'
+import { tenantRoutes } from './tenants.js'
 import { viewRoutes } from './view.js'
 import { watchRoutes } from './watch.js'
 
@@ -26,6 +27,7 @@ export const routes: readonly Route[] = [
   ...holdingRoutes,
   ...shareRoutes,
   ...recordRoutes,
+  ...tenantRoutes,
   ...auditRoutes,
   ...authzenRoutes,
   ...watchRoutes,

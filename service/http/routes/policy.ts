@@ -2,46 +2,27 @@ import { Readable } from 'node:stream'
 import * as z from 'zod'
 import type { PolicyIndex } from '../../../engine/index/policy-index.js'
 import { limits } from '../../../engine/limits.js'
-import { summarizeChanges } from '../../../engine/policy/change.js'
 import { documentSchema, type PolicyDocument, readDocument } from '../../../engine/policy/document.js'
 import { closed, read, refuseInput } from '../../../engine/policy/reading.js'
-import type { Frozen } from '../../../engine/policy/shapes.js'
-import { impactOf } from '../../../engine/review/impact.js'
-import { countRemovals } from '../../../engine/review/removals.js'
-import { type Operation, operationSchema, readOperations } from '../../../engine/writes/operation.js'
+import type { Steps } from '../../../engine/steps.js'
+import { delegatorSchema, type Operation, operationSchema, readOperations } from '../../../engine/writes/operation.js'
 import { planDocument } from '../../../engine/writes/plan-document.js'
-import { type Caller, requireScope, requireTenant } from '../../auth/caller.js'
+import type { Plan } from '../../../engine/writes/planner.js'
+import { type Caller, requireScope, requireTenant, requireWithinTenant } from '../../auth/caller.js'
+import { ApiError } from '../../errors.js'
 import { paced } from '../../pacing.js'
 import { readAsDocument } from '../../store/whole-policy.js'
 import { readTagged } from '../pages.js'
+import { digestOf } from '../plan-digest.js'
 import { flag } from '../query.js'
-import { changeShape, impactResponse } from '../responses.js'
+import { report, reportSchema } from '../reports.js'
 import { JSON_TYPE, type Route, route } from '../route.js'
-import { commit, ENTRY_BYTES, planOf, writeHeaders, writeQuery, writtenSchema } from '../writes.js'
+import { ENTRY_BYTES, quotasFor, writeHeaders, writeOf, writeQuery } from '../writes.js'
 
-const MOST_CHANGES_SHOWN = 1000
 const dryRun = flag.describe('Only report what would change.')
 
-const reportSchema = writtenSchema.extend({
-  summary: z.record(z.string(), z.object({ created: z.int(), updated: z.int(), removed: z.int() })),
-  dryRun: z.literal(true).optional(),
-  removals: z.int().optional().describe('In a dry run: how many entries it removes, or takes a part of.'),
-  impact: impactResponse.optional().describe('In a dry run: who gains or loses which permissions.'),
-  changes: z.array(z.object(changeShape)).optional().describe(`In a dry run: the first ${MOST_CHANGES_SHOWN}.`),
-})
-
-async function report(...[call, write]: Parameters<typeof commit>): Promise<Frozen<z.input<typeof reportSchema>>> {
-  const { answer, changes } = await commit(call, write)
-  const summary = await paced(summarizeChanges(changes))
-  if (!write.dryRun) return { ...answer, summary }
-  // After the write lock is released, since it can be long. A confined caller may not learn of other tenants' subjects.
-  const impact = await paced(impactOf(call.instance.replica.index, changes, Date.now(), call.caller.tenant))
-  const removals = await paced(countRemovals(changes))
-  return { ...answer, summary, dryRun: true, changes: changes.slice(0, MOST_CHANGES_SHOWN), removals, impact }
-}
-
 function changesSchemaOf<Item extends z.ZodType>(item: Item) {
-  return closed({ changes: z.array(item).max(limits.changesPerRequest) })
+  return closed({ as: delegatorSchema.optional(), changes: z.array(item).max(limits.changesPerRequest) })
 }
 
 const changesOutline = changesSchemaOf(z.unknown())
@@ -74,8 +55,18 @@ export const policyRoutes: Route[] = [
     description: 'Replaces each type, role, deny and record that it names, adds to subjects, and removes nothing.',
     access: ['admin:write'],
     query: closed({
-      prune: flag.describe("Also remove what the document's sections leave out."),
-      force: flag.describe('Remove what names a pruned role, or has no place under a narrower `assignable`.'),
+      prune: z
+        .enum(['true', 'false', 'rules'])
+        .transform((text) => (text === 'rules' ? text : text === 'true'))
+        .optional()
+        .describe(
+          "Also remove what the document's sections leave out. With `rules`: only types, global roles and denies.",
+        ),
+      force: flag.describe('Change what stands in the way outside the document, in tenants too.'),
+      plan: z
+        .string()
+        .optional()
+        .describe("A dry run's `plan`. Refuse if an entry that the document manages has changed since."),
       dryRun,
       ...writeQuery,
     }),
@@ -88,15 +79,25 @@ export const policyRoutes: Route[] = [
         subjects: [{ id: 'frank', roles: ['moderator'] }],
       },
     },
-    response: reportSchema,
+    response: reportSchema.extend({ plan: z.string().optional().describe('In a dry run: names this very plan.') }),
     isWrite: true,
     async handle(call) {
       if (call.request.body === undefined) refuseInput('invalid_request', ['body'], 'is required')
       // Neither a large body nor its document is kept while the write goes on.
       const unplanned = [await paced(readDocument(call.request.body))]
       call.request.body = undefined
-      const plan = (index: PolicyIndex) => planDocument(index, unplanned.pop() as PolicyDocument, call.query)
-      return report(call, { plan, dryRun: call.query.dryRun })
+      const { dryRun, plan: expected } = call.query
+      let digest: string | undefined
+      function* plan(index: PolicyIndex): Steps<Plan> {
+        const planned = yield* planDocument(index, unplanned.pop() as PolicyDocument, call.query)
+        if (dryRun || expected !== undefined) digest = yield* digestOf(planned)
+        if (expected === undefined || expected === digest) return planned
+        const members = { revision: call.instance.replica.position.revision }
+        throw new ApiError('revision_mismatch', 'An entry that this document manages has changed since the plan.', {
+          members,
+        })
+      }
+      return { ...(await report(call, { plan, dryRun })), plan: dryRun ? digest : undefined }
     },
   }),
   route({
@@ -105,7 +106,8 @@ export const policyRoutes: Route[] = [
     name: 'applyChanges',
     tag: 'Policy',
     summary: 'Make many writes, all or none',
-    description: 'They are made in order and share one revision. Each needs the scope that its own route needs.',
+    description:
+      'They are made in order and share one revision. Each needs the scope that its own route needs. With `as`, that subject may not give or take away what it does not have.',
     access: ['admin:write', 'denies:write'],
     tenantIn: 'body',
     query: closed({ dryRun, ...writeQuery }),
@@ -122,14 +124,11 @@ export const policyRoutes: Route[] = [
     response: reportSchema,
     isWrite: true,
     async handle(call) {
-      const { changes } = read(changesOutline, call.request.body, 'invalid_request')
-      const operations = await paced(readOperations(changes, ['changes']))
+      const { as, changes } = read(changesOutline, call.request.body, 'invalid_request')
+      requireWithinTenant(call.caller, as, call.caller.tenant)
+      const operations = await paced(readOperations(changes, ['changes'], quotasFor(call, as)))
       for (const operation of operations) authorize(call.caller, operation)
-      return report(call, {
-        plan: planOf(operations, ['changes']),
-        isMany: operations.length > 1,
-        dryRun: call.query.dryRun,
-      })
+      return report(call, { ...writeOf(call, operations, ['changes'], as), dryRun: call.query.dryRun })
     },
   }),
 ]

@@ -5,11 +5,13 @@ import { resourceTypeSchema } from '../../../engine/policy/schema.js'
 import { canonical } from '../../../engine/policy/shapes.js'
 import { readTypes } from '../../store/read-rules.js'
 import { listPage, pageOf, pageQuery, readEntry, textKey } from '../pages.js'
+import { flag } from '../query.js'
 import { type Route, route } from '../route.js'
 import { entryWrite } from '../writes.js'
 
 const tag = 'Resource types'
 const entry = { url: '/v1/resources/:type', tag, params: z.object({ type: field.resourceType }) }
+const force = flag.describe("Remove the personal denies, and the grants in tenants' roles, that need what it loses.")
 
 export const resourceRoutes: Route[] = [
   route({
@@ -41,9 +43,10 @@ export const resourceRoutes: Route[] = [
     method: 'PUT',
     name: 'putResource',
     summary: 'Create or replace a resource type',
+    query: { force },
     body: resourceTypeSchema,
     example: { params: { type: 'draft' }, body: { actions: ['read', 'update'], owner: ['authorId'], tenant: 'orgId' } },
-    operation: ({ type }, _, value) => ({ op: 'putResource', type, value }),
+    operation: ({ type }, { force }, value) => ({ op: 'putResource', type, value, force }),
   }),
   entryWrite({
     ...entry,
@@ -51,7 +54,8 @@ export const resourceRoutes: Route[] = [
     name: 'deleteResource',
     summary: 'Delete a resource type',
     description: 'Refused while a grant with `own` needs its owner rule.',
+    query: { force },
     example: { params: { type: 'newsletter' } },
-    operation: ({ type }) => ({ op: 'deleteResource', type }),
+    operation: ({ type }, { force }) => ({ op: 'deleteResource', type, force }),
   }),
 ]

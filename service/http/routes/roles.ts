@@ -1,13 +1,22 @@
 import * as z from 'zod'
+import { sentSubjectSchema } from '../../../engine/decisions/request.js'
+import { assignableRoles } from '../../../engine/delegation/judge.js'
 import * as field from '../../../engine/policy/fields.js'
+import type { Role } from '../../../engine/policy/model.js'
+import { parseRole } from '../../../engine/policy/parse-role.js'
 import { closed } from '../../../engine/policy/reading.js'
-import { roleSchema } from '../../../engine/policy/schema.js'
+import { roleSchema, subjectTypeSchema } from '../../../engine/policy/schema.js'
 import { canonical } from '../../../engine/policy/shapes.js'
-import { readRole, readRoles, readTenants } from '../../store/read-rules.js'
-import { listPage, pageOf, pageQuery, readEntry, textKey } from '../pages.js'
-import { flag } from '../query.js'
+import { Problems } from '../../../engine/problems.js'
+import { holdRoleToQuotas } from '../../../engine/writes/quotas.js'
+import { isConfined, requireWithinTenant } from '../../auth/caller.js'
+import { paced } from '../../pacing.js'
+import { readRole, readRoles } from '../../store/read-rules.js'
+import { assertCurrent } from '../../sync/freshness.js'
+import { limitOf, listPage, pageOf, pageQuery, readCursor, readEntry, textKey, writeCursor } from '../pages.js'
+import { flag, jsonText, rowText } from '../query.js'
 import { type Route, route } from '../route.js'
-import { entryWrite } from '../writes.js'
+import { assertSameEntry, entryWrite } from '../writes.js'
 
 const tag = 'Roles'
 const tenant = field.id.optional().describe("Means this tenant's own roles, and not the global ones.")
@@ -46,8 +55,20 @@ export const roleRoutes: Route[] = [
     method: 'PUT',
     name: 'putRole',
     summary: 'Create or replace a role',
-    query: { tenant, force: flag.describe('Remove the assignments that a narrower `assignable` leaves no place for.') },
+    query: {
+      tenant,
+      force: flag.describe(
+        "Remove what a narrower `assignable` leaves no place for, and rename tenants' roles of this name.",
+      ),
+    },
     body: roleSchema,
+    *readBody(sent, quotas) {
+      if (quotas) holdRoleToQuotas(sent, quotas, [])
+      const problems = new Problems('invalid_policy')
+      const role = yield* parseRole(sent, [], problems)
+      problems.throwIfAny()
+      return role as Role
+    },
     example: { params: { name: 'proofreader' }, body: { inherits: ['reader'], permissions: ['post:update'] } },
     operation: ({ name }, { tenant, force }, value) => ({ op: 'putRole', name, tenant, value, force }),
   }),
@@ -62,13 +83,43 @@ export const roleRoutes: Route[] = [
   }),
   route({
     method: 'GET',
-    url: '/v1/tenants',
-    name: 'listTenants',
+    url: '/v1/assignable-roles',
+    name: 'listAssignableRoles',
     tag,
-    summary: 'List the tenants that roles, assignments, denies and memberships name',
+    summary: 'List the roles that a subject may give',
+    description: 'Those that an `assign` with this subject in `as` would pass with, in this tenant and on this row.',
     access: ['admin:read'],
-    query: closed(pageQuery),
-    response: pageOf(z.object({ id: z.string() })),
-    handle: (call) => listPage(call, textKey, ['id'], readTenants),
+    tenantIn: 'query',
+    query: closed({
+      subject: field.id,
+      type: subjectTypeSchema,
+      sent: jsonText(sentSubjectSchema)
+        .optional()
+        .describe('As JSON: the subject as in a check, if it brings roles, groups or properties.'),
+      tenant: field.id.optional(),
+      resource: rowText.optional().describe('On this row, such as `doc:7`.'),
+      properties: jsonText(field.sentProperties)
+        .optional()
+        .describe("As JSON: the row's tenant, parent and private properties."),
+      expiresAt: field.time.optional().describe('For an assignment that ends then. Left out: for good.'),
+      ...pageQuery,
+    }),
+    example: { query: { subject: 'alice', tenant: 'acme' } },
+    response: pageOf(z.object({ name: z.string(), tenant: z.string().optional(), description: z.string().optional() })),
+    async handle({ instance: { replica, membership }, query, caller }) {
+      const { sent, tenant, resource, properties, expiresAt } = query
+      const subject = { ...sent, ...assertSameEntry({ type: query.type, id: query.subject }, sent ?? {}) }
+      requireWithinTenant(caller, subject, tenant)
+      const [after = ''] = readCursor(query.cursor, textKey, 1) ?? []
+      await membership.catchUp()
+      return replica.whileStill(async (index, { revision }) => {
+        const delegator = { subject, now: Date.now(), isConfined: isConfined(caller) }
+        assertCurrent(membership, delegator.now)
+        const roles = await paced(assignableRoles(index, { tenant, resource, properties, expiresAt }, delegator))
+        const left = roles.filter(({ name }) => name > after)
+        const items = left.slice(0, limitOf(query))
+        return { revision, items, nextCursor: left.length > items.length ? writeCursor([items.at(-1)?.name]) : null }
+      })
+    },
   }),
 ]

@@ -1,5 +1,6 @@
 import * as z from 'zod'
-import { appliesIn } from '../../../engine/decisions/holding.js'
+import { resolveActor } from '../../../engine/decisions/actor.js'
+import { appliesIn, isLive } from '../../../engine/decisions/holding.js'
 import { rowsReaching } from '../../../engine/decisions/shares.js'
 import * as field from '../../../engine/policy/fields.js'
 import { compareRows } from '../../../engine/policy/model.js'
@@ -46,11 +47,12 @@ export const shareRoutes: Route[] = [
       const { instance, query, caller } = call
       const { resource: row, tenant } = query
       const isShown = ({ assignment }: StoredShare) =>
-        expiryOf(assignment) > Date.now() &&
+        isLive({ expiry: expiryOf(assignment) }, Date.now()) &&
         (isConfined(caller) ? assignment.tenant === tenant : appliesIn(assignment, tenant ?? assignment.tenant))
       const page = await listPage(call, textKey, ORDER, async (db, wanted) => {
         await instance.membership.catchUp()
-        const rows = rowsReaching(instance.replica.index, row, query.properties)
+        const asker = resolveActor(instance.replica.index, undefined, tenant, { isConfined: isConfined(caller) })
+        const rows = rowsReaching(asker, row, query.properties)
         return pageWhere(
           wanted,
           (next) => readShares(db, rows, next),

@@ -21,7 +21,7 @@ import {
   textKey,
   writeCursor,
 } from '../pages.js'
-import { flag } from '../query.js'
+import { eraseFlag, flag } from '../query.js'
 import { subjectResponse } from '../responses.js'
 import { type Route, route } from '../route.js'
 import { assertSameEntry, entryWrite } from '../writes.js'
@@ -121,9 +121,9 @@ export const subjectRoutes: Route[] = [
     method: 'DELETE',
     name: 'deleteSubject',
     summary: 'Delete a subject, with all its roles, denies and memberships',
-    query: { type, force: flag.describe('For a group: also take its members out of it.') },
+    query: { type, force: flag.describe('For a group: also take its members out of it.'), erase: eraseFlag },
     example: { params: { id: 'erin' } },
-    operation: ({ id }, { type, force }) => ({ op: 'deleteSubject', type, id, force }),
+    operation: ({ id }, { type, force, erase }) => ({ op: 'deleteSubject', type, id, force, erase }),
   }),
   route({
     ...entry,

@@ -43,10 +43,11 @@ export const viewRoutes: Route[] = [
       const { request, reply, instance } = call
       const { subject, tenant, context, atLeast } = read(viewRequestSchema, request.body, 'invalid_request')
       requireWithinTenant(call.caller, subject, tenant)
-      return answerFromMemory(call, atLeast, (now) => {
+      return answerFromMemory(call, { atLeast, tenant }, function* (now) {
         const { index, position } = instance.replica
         const actor = resolveActor(index, subject, tenant, { isConfined: isConfined(call.caller) })
         const rules = viewRulesOf(actor, now)
+        yield
         const version = versionOf(rules)
         requireReader(version, request.headers)
         const { tag, content } = viewText(context, rules, request.headers)
@@ -86,10 +87,11 @@ export const viewRoutes: Route[] = [
         'invalid_request',
       )
       requireWithinTenant(call.caller, subject, tenant)
-      return answerFromMemory(call, atLeast, (now) => {
+      return answerFromMemory(call, { atLeast, tenant }, function* (now) {
         const { index, position } = call.instance.replica
         const actor = resolveActor(index, subject, tenant, { isConfined: isConfined(call.caller) })
         const filter = filterOf(actor, permission, context, now)
+        yield
         return JSON.stringify({ revision: position.revision, ...filter })
       })
     },

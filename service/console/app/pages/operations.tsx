@@ -1,5 +1,6 @@
 import type { JSX } from 'preact'
 import { useEffect, useState } from 'preact/hooks'
+import { subjectText } from '../../../phrases/changes.js'
 import { ChangeView } from '../impact.js'
 import { Field, Header, More, Show, Table } from '../parts.js'
 import { useLoad, usePages, useSession, useTyped } from '../session.js'
@@ -27,7 +28,10 @@ export function Audit(): JSX.Element {
               <tr key={`${entry.revision} ${entry.position}`}>
                 <td>{entry.revision}</td>
                 <td class="muted unbroken">{new Date(entry.at).toLocaleString()}</td>
-                <td>{entry.actor}</td>
+                <td>
+                  {entry.actor}
+                  {entry.as && <div class="muted">for {subjectText(entry.as)}</div>}
+                </td>
                 <td>
                   <ChangeView change={entry} />
                 </td>

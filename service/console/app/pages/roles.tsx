@@ -10,13 +10,18 @@ const [ROLES_SHOWN, PERMISSIONS_SHOWN] = [10, 40]
 const NONE: never[] = []
 const MARKS = { none: '', full: 'Yes', own: 'Own', conditional: 'If', denied: 'Denied' }
 
+function unlessFound(error: { code?: string }): undefined {
+  if (error.code !== 'not_found') throw error
+}
+
 async function load({ gate: { admin }, tenant: confinedTo }: Session, tenant: string | undefined) {
   const all = { limit: 1000 }
-  const [own, global, types, denies] = await Promise.all([
+  const [own, global, types, denies, ceiling] = await Promise.all([
     tenant === undefined ? [] : admin.roles.list({ ...all, tenant }).toArray(),
     confinedTo ? [] : admin.roles.list(all).toArray(),
     confinedTo ? [] : admin.resources.list(all).toArray(),
     confinedTo ? [] : admin.denies.list(all).toArray(),
+    tenant === undefined ? undefined : admin.tenantCeiling.get({ tenant }).catch(unlessFound),
   ])
   const roles = [...own, ...global]
   const declared = new Set(types.flatMap(({ type, actions }) => (actions ? type : [])))
@@ -26,7 +31,7 @@ async function load({ gate: { admin }, tenant: confinedTo }: Session, tenant: st
     ...named.filter((name) => !declared.has(name.split(':')[0] as string)),
   ]
   const permissions = [...new Set(rows)].sort((a, b) => Number(a[0] === '*') - Number(b[0] === '*') || (a < b ? -1 : 1))
-  return { roles, permissions, cellOf: cellsOf(roles, denies) }
+  return { roles, permissions, cellOf: cellsOf(roles, denies, ceiling) }
 }
 
 export function Roles(): JSX.Element {
