@@ -8,6 +8,7 @@ import { scale } from './suites/scale.js'
 import { express, graphql, view } from './suites/sdk.js'
 import { shapes } from './suites/shapes.js'
 import { soak } from './suites/soak.js'
+import { tenants } from './suites/tenants.js'
 import { chartOf } from './support/chart.js'
 import { describeMachine, isInstalled } from './support/machine.js'
 import type { Finding } from './support/report.js'
@@ -23,6 +24,7 @@ const USUAL: Record<string, Suite> = {
   express,
   release,
   relations,
+  tenants,
   propagation,
   shapes,
   scale,

@@ -1,11 +1,4 @@
-import { randomOf, times } from './random.js'
-
-/** A UUID that stands for the nth thing of a kind, and sorts in no helpful order. */
-function uuidOf(kind: number, n: number): string {
-  const hex = (salt: number) => (Math.imul(n + 1, 0x9e3779b1 + salt * 2) >>> 0).toString(16).padStart(8, '0')
-  const [a, b, c] = [hex(kind), hex(kind + 7), hex(kind + 13)]
-  return `${a}-${b.slice(0, 4)}-4${b.slice(5)}-a00${kind}-${c}${a.slice(4)}`
-}
+import { randomOf, times, uuidOf } from './random.js'
 
 export const userId = (n: number): string => uuidOf(1, n)
 export const groupId = (n: number): string => uuidOf(2, n)

@@ -55,7 +55,9 @@ export function readCheck(input: unknown, at: Path): Check | MalformedCheck {
 
 export type DecisionListener = (check: Check | MalformedCheck, result: CheckResult, rule?: DecidingRule) => void
 
-const CHECKS_PER_STEP = 8
+/** A step takes twice as many checks as the one before, up to so many, as long as steps are quick. */
+const MOST_CHECKS_PER_STEP = 16
+const QUICK_STEP_MS = 0.5
 
 /** Answers every check of a batch, in order. The index must stand still until it ends. */
 export function* decideBatch(
@@ -87,8 +89,14 @@ export function* decideBatch(
   const { checks } = batch
   readAhead(index, checks)
   const results: CheckResult[] = []
-  for (let at = 0; at < checks.length; at++) {
-    if (at > 0 && at % CHECKS_PER_STEP === 0) yield
+  let startedAt = checks.length > 1 ? performance.now() : 0
+  for (let at = 0, stride = 1, end = 1; at < checks.length; at++) {
+    if (at === end) {
+      stride = performance.now() - startedAt < QUICK_STEP_MS ? Math.min(stride * 2, MOST_CHECKS_PER_STEP) : 1
+      end += stride
+      yield
+      startedAt = performance.now()
+    }
     const result = answer(checks[at] as Check | MalformedCheck)
     results.push(result)
     if (result.allowed === batch.stopsAt) break

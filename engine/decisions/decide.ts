@@ -3,7 +3,7 @@ import type { Facts } from '../conditions/facts.js'
 import type { Truth } from '../conditions/tree.js'
 import { and, not } from '../conditions/values.js'
 import type { CompiledDeny, CompiledGrant } from '../index/compiled.js'
-import type { PermissionRules } from '../index/rules.js'
+import { FEW_GRANTS, type Grants, type PermissionRules } from '../index/rules.js'
 import { matches } from '../permission.js'
 import type { PersonalDeny } from '../policy/model.js'
 import { type Actor, ownershipFor } from './actor.js'
@@ -32,31 +32,50 @@ export function decide(actor: Actor, rules: PermissionRules, facts: Facts, notes
   if (!rules.known) return 'unknown_permission'
   const holdings = holdingsOn(actor, rules, facts)
   if (isDenied(actor, holdings, rules, facts, notes)) return 'denied'
+  /** The long lists that granted nothing. */
+  let tried: Map<Grants, Trial> | undefined
   for (const holding of holdings) {
     if (holding.role.isBlank) continue
-    const { grants } = actor.index.rules.forRole(rules, holding.role)
-    if (grants.length === 0) continue
+    const lists = actor.index.rules.forRole(rules, holding.role).grants
+    if (lists.length === 0) continue
     const held = isHeld(holding, rules.type, facts)
     if (held === false) continue
-    for (const grant of grants) {
-      const owned = grant.own ? isOwned(actor, rules, facts) : true
-      if (owned === false) continue
-      const truth = and(and(held, owned), grant.when ? grant.when.test(facts) : true)
-      if (truth === true) {
-        if (notes) notes.rule = { kind: 'grant', grant, holding }
+    let isDoubtful = false
+    for (const grants of lists) {
+      const earlier = tried?.get(grants)
+      const outcome =
+        earlier && (earlier.held || !held) ? earlier.outcome : tryGrants(grants, held, actor, rules, facts, notes)
+      if (outcome) {
+        if (notes) notes.rule = { kind: 'grant', grant: outcome, holding }
         return 'granted'
       }
-      if (truth === undefined && notes) {
-        doubt(
-          notes,
-          ...(held ? [] : doubtsOf(holding, rules.type)),
-          owned ? undefined : rules.type?.ownership,
-          grant.when,
-        )
-      }
+      if (outcome === undefined) isDoubtful = true
+      if (!earlier?.held && (lists.length > 1 || grants.length > FEW_GRANTS))
+        tried = (tried ?? new Map()).set(grants, { held, outcome })
     }
+    if (isDoubtful && !held && notes) doubt(notes, ...doubtsOf(holding, rules.type))
   }
   return 'no_grant'
+}
+
+interface Trial {
+  readonly held: Truth
+  readonly outcome: false | undefined
+}
+
+/** The first that grants. Otherwise undefined if one is unknown, and false if none is. */
+function tryGrants(grants: Grants, held: Truth, actor: Actor, rules: PermissionRules, facts: Facts, notes?: Notes) {
+  let outcome: false | undefined = false
+  for (const grant of grants) {
+    const owned = grant.own ? isOwned(actor, rules, facts) : true
+    if (owned === false) continue
+    const truth = and(and(held, owned), grant.when ? grant.when.test(facts) : true)
+    if (truth === true) return grant
+    if (truth === false) continue
+    outcome = undefined
+    if (notes) doubt(notes, owned ? undefined : rules.type?.ownership, grant.when)
+  }
+  return outcome
 }
 
 /** Decides a role check. `rules` are those of `RuleBook.forRoleCheck`. */

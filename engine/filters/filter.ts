@@ -5,10 +5,10 @@ import { type Actor, confinementOf, factsOf, liveHoldings, ownershipFor } from '
 import { bars } from '../decisions/decide.js'
 import { type Ban, isTenantless, rowTestOf } from '../decisions/holding.js'
 import { bansElsewhere, inTenantsOf, wallOf } from '../decisions/walls.js'
-import type { CompiledDeny } from '../index/compiled.js'
-import type { PermissionRules, RoleRules } from '../index/rules.js'
+import type { Grants, PermissionRules, RoleRules } from '../index/rules.js'
 import type { Properties } from '../json.js'
 import type { Ref } from '../policy/model.js'
+import { finish, type Steps } from '../steps.js'
 import { allOf, anyOf, type Residual } from './logic.js'
 import { signed, whenIt } from './partial.js'
 
@@ -17,10 +17,23 @@ export type Filter =
   | { readonly kind: 'all' | 'none'; readonly condition?: undefined }
   | { readonly kind: 'some'; readonly condition: Condition }
 
-export function filterOf(actor: Actor, permission: string, context: Properties | undefined, now: number): Filter {
-  const rest = residualOf(actor, actor.index.rules.forPermission(permission), factsOf(actor, context, now))
+export function* findFilter(
+  actor: Actor,
+  permission: string,
+  context: Properties | undefined,
+  now: number,
+): Steps<Filter> {
+  const rest = yield* findResidual(actor, actor.index.rules.forPermission(permission), factsOf(actor, context, now))
   if (typeof rest === 'boolean') return { kind: rest ? 'all' : 'none' }
   return { kind: 'some', condition: rest }
+}
+
+export function filterOf(...asked: Parameters<typeof findFilter>): Filter {
+  return finish(findFilter(...asked))
+}
+
+export function residualOf(...asked: Parameters<typeof findResidual>): Residual {
+  return finish(findResidual(...asked))
 }
 
 /** One way of holding a role: everywhere or on some rows and below them, in any tenant or in the check's. */
@@ -36,28 +49,29 @@ export type Descent = (rows: readonly Ref[], type: string) => readonly string[]
 /** The rows themselves stand for what is below them. It tells filters apart as well as the ids would, and costs less. */
 export const BY_NAME: Descent = (rows) => rows.map(({ type, id }) => `${type}:${id}`)
 
+const PER_STEP = 100
 const ROW_ID = variable('resource', 'id')
 
 /**
  * `decide`, with the row left open. It reads the same rules, and says the same thing as a formula: every deny is
  * false, and some grant is true. A deny that is unknown is not false, so it leaves the row out, as it would deny it.
  */
-export function residualOf(
+export function* findResidual(
   actor: Actor,
   rules: PermissionRules,
   facts: Facts,
   descend: Descent = (rows, type) => actor.index.hierarchy.idsAtOrBelow(rows, type, confinementOf(actor)),
-): Residual {
+): Steps<Residual> {
   const { type } = rules
   const wall = wallOf(actor, type)
   const isInForce = (ban: Ban) => bars(ban, rules, facts.now)
   if (!rules.known || actor.bans.some(isInForce)) return false
   const ownership = ownershipFor(actor, type)
-  const routes = routesOf(actor, rules, facts.now)
+  const routes = yield* routesOf(actor, rules, facts.now)
   const when = (predicate: { tree: Condition } | undefined, wanted: boolean) =>
     predicate ? whenIt(predicate.tree, wanted, facts) : wanted
 
-  function held({ rowTest, rows }: Route, wanted: boolean): Residual {
+  function* held({ rowTest, rows }: Route, wanted: boolean): Steps<Residual> {
     const inTenant = when(rowTest, wanted)
     if (!rows) return inTenant
     const [either, both] = wanted ? [anyOf, allOf] : [allOf, anyOf]
@@ -68,6 +82,7 @@ export function residualOf(
       const ids = descend(above, parent.type)
       return (!wanted || ids.length > 0) && signed({ kind: 'names', left: parent.variable, ids }, wanted)
     })
+    yield
     return both([
       either([
         isOneOf(
@@ -80,28 +95,53 @@ export function residualOf(
     ])
   }
 
-  function isFalse(deny: CompiledDeny): Residual {
-    const aimedAt = routes.filter((route) => route.rules.subjectTo.includes(deny))
-    const sparing = routes.filter((route) => route.rules.exemptFrom.includes(deny))
-    return anyOf([
-      deny.definition.roles ? allOf(aimedAt.map((route) => held(route, false))) : false,
-      ...sparing.map((route) => held(route, true)),
-      when(deny.when, false),
-    ])
+  function* heldByEach(some: readonly Route[], wanted: boolean): Steps<Residual[]> {
+    const found: Residual[] = []
+    for (const route of some) found.push(yield* held(route, wanted))
+    return found
   }
 
-  const granted = routes.map((route) => {
-    const grants = route.rules.grants.map(({ own, when: condition }) =>
-      allOf([!own || (ownership !== undefined && when(ownership, true)), when(condition, true)]),
+  const undenied: Residual[] = []
+  for (const deny of rules.denies) {
+    const aimedAt = yield* heldByEach(
+      routes.filter((route) => route.rules.subjectTo.includes(deny)),
+      false,
     )
-    return grants.length > 0 && allOf([held(route, true), anyOf(grants)])
-  })
+    const sparing = yield* heldByEach(
+      routes.filter((route) => route.rules.exemptFrom.includes(deny)),
+      true,
+    )
+    undenied.push(anyOf([deny.definition.roles ? allOf(aimedAt) : false, ...sparing, when(deny.when, false)]))
+  }
+
+  const waysTo = new Map<Grants, Set<Residual>>()
+  for (const route of routes) {
+    const way = route.rules.grants.length > 0 && (yield* held(route, true))
+    for (const grants of route.rules.grants) waysTo.set(grants, (waysTo.get(grants) ?? new Set<Residual>()).add(way))
+    yield
+  }
+  const granted: Residual[] = []
+  for (const [grants, ways] of waysTo) {
+    const limits: Residual[] = []
+    for (const { own, when: condition } of grants)
+      if (
+        limits.push(allOf([!own || (ownership !== undefined && when(ownership, true)), when(condition, true)])) %
+          PER_STEP ===
+        0
+      )
+        yield
+    const isMet = anyOf(limits)
+    yield
+    yield void granted.push(allOf([anyOf([...ways]), isMet]))
+  }
+  const isGranted = anyOf(granted)
+  yield
   const following = bansElsewhere(actor, type)
     .filter(isInForce)
     .map(({ deny }) => deny)
   const isUnbanned =
     !type?.rowTenant || following.length === 0 || whenIt(inTenantsOf(following, type.rowTenant), false, facts)
-  return allOf([when(wall?.rowTest, true), anyOf(granted), isUnbanned, ...rules.denies.map(isFalse)])
+  return allOf([when(wall?.rowTest, true), isGranted, isUnbanned, ...undenied])
 }
 
 function isOneOf(rows: readonly Ref[], wanted: boolean): Residual {
@@ -113,12 +153,13 @@ function isOneOf(rows: readonly Ref[], wanted: boolean): Residual {
 }
 
 /** The actor's holdings, with those of one role on single rows gathered into one. */
-function routesOf(actor: Actor, rules: PermissionRules, now: number): Route[] {
-  const routes = new Map<string, Route>()
-  for (const holding of liveHoldings(actor, now)) {
+function* routesOf(actor: Actor, rules: PermissionRules, now: number): Steps<Route[]> {
+  const routes = new Map<number, Route>()
+  for (const [place, holding] of liveHoldings(actor, now).entries()) {
+    if (place % PER_STEP === PER_STEP - 1) yield
     const row = holding.assignment.resource
     if (row && row.type !== rules.typeName && !rules.typesAbove.some((types) => types.has(row.type))) continue
-    const key = `${holding.role.stamp} ${isTenantless(holding)} ${!row}`
+    const key = holding.role.stamp * 4 + Number(isTenantless(holding)) * 2 + Number(!row)
     const route = routes.get(key) ?? {
       rules: actor.index.rules.forRole(rules, holding.role),
       rowTest: rowTestOf(holding, rules.type),

@@ -56,7 +56,7 @@ function opposite(simple: Condition): Condition {
 
 const keys = new WeakMap<Condition, string>()
 
-const longLists = new WeakMap<readonly string[], number>()
+const longLists = new WeakMap<readonly unknown[], number>()
 let longListCount = 0
 
 function keyOf(condition: Condition): string {
@@ -69,9 +69,10 @@ function keyOf(condition: Condition): string {
   return key
 }
 
-/** A long list of ids is known by which list it is. Two that are equal then only fail to simplify. */
+/** A long list is known by which list it is. Two that are equal then only fail to simplify. */
 function briefly(leaf: Leaf): object {
-  if (leaf.kind !== 'names' || leaf.ids.length < 100) return leaf
-  if (!longLists.has(leaf.ids)) longLists.set(leaf.ids, ++longListCount)
-  return { ...leaf, ids: longLists.get(leaf.ids) }
+  const list = leaf.kind === 'names' ? leaf.ids : leaf.kind === 'in' && leaf.right.kind === 'list' && leaf.right.items
+  if (!list || list.length < 100) return leaf
+  if (!longLists.has(list)) longLists.set(list, ++longListCount)
+  return { ...leaf, ids: undefined, right: longLists.get(list) }
 }

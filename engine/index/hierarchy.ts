@@ -32,7 +32,12 @@ export class Hierarchy {
     for (const subtree of this.#known) this.#keep(subtree.rowAt(0), within, subtree)
     this.#known = []
     const roots = new RefMap<true>()
-    for (const row of rows) roots.set(row, true)
+    const parents: RowNode[] = []
+    for (const row of rows) {
+      this.find(row.type, row.id, parents)
+      // Most shared rows have nothing below them, and can be above no other.
+      if (parents.splice(0)[0]?.candidates) roots.set(row, true)
+    }
     const subtrees: Subtree[] = []
     let size = 0
     for (const [row] of [...roots]) {

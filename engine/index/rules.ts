@@ -5,9 +5,15 @@ import type { CompiledDeny, CompiledGrant, CompiledType } from './compiled.js'
 import { PatternMap } from './pattern-map.js'
 import type { RoleGraph, RoleNode } from './roles.js'
 
+export type Grants = readonly CompiledGrant[]
+
 /** What holding one role means for one permission, inheritance included. */
 export interface RoleRules {
-  readonly grants: readonly CompiledGrant[]
+  /**
+   * A few are in one list. Many are in a list for each role that has some, which all its heirs share: so whoever holds
+   * many roles with one ancestor need not try its grants again for each.
+   */
+  readonly grants: readonly Grants[]
   /** The denies whose `roles` it meets. */
   readonly subjectTo: readonly CompiledDeny[]
   /** The denies whose `exceptRoles` it meets. */
@@ -26,11 +32,16 @@ export interface PermissionRules {
   readonly denies: readonly CompiledDeny[]
   /** By role stamp; filled as checks need it. */
   readonly byRole: Map<number, RoleRules>
+  /** Roles' own grants, where they are shared. */
+  bySource?: WeakMap<object, Grants>
+  /** What the roles with many grants add to its size. */
+  extra?: number
 }
 
 const NO_RULES: RoleRules = { grants: [], subjectTo: [], exemptFrom: [] }
 /** The cache is charged for a permission's roles in blocks of this many. */
 const BLOCK = 16
+export const FEW_GRANTS = 32
 
 /** The types and denies, and a bounded cache of what they and the roles mean for each permission that is asked about. */
 export class RuleBook {
@@ -41,7 +52,11 @@ export class RuleBook {
   readonly #totalDenies = new Set<CompiledDeny>()
   readonly #cache = new LRUCache<string, PermissionRules>({
     maxSize: 40_000,
-    sizeCalculation: (rules) => 1 + Math.floor(rules.byRole.size / BLOCK) + Math.floor(rules.denies.length / BLOCK),
+    sizeCalculation: (rules) =>
+      1 +
+      Math.floor(rules.byRole.size / BLOCK) +
+      Math.floor((rules.extra ?? 0) / BLOCK / FEW_GRANTS) +
+      Math.floor(rules.denies.length / BLOCK),
   })
 
   constructor(roles: RoleGraph) {
@@ -128,13 +143,13 @@ export class RuleBook {
     const lineage = this.#roles.lineageOf(role)
     const reaches = (name: string) => lineage.has(this.#roles.get({ name }) as RoleNode)
     const isRoleCheck = rules.permission === '*'
-    const grants = isRoleCheck ? [] : [...lineage.keys()].flatMap(({ grants }) => grants.matching(rules.permission))
-    const outright = grants.find((grant) => !grant.own && !grant.when)
+    const grants = isRoleCheck ? [] : grantsAmong(lineage.keys(), rules)
     const subjectTo = rules.denies.filter((deny) => deny.definition.roles?.some(reaches))
     const exemptFrom = rules.denies.filter((deny) => deny.definition.exceptRoles?.some(reaches))
     const isEmpty = grants.length + subjectTo.length + exemptFrom.length === 0
-    const learnt = isEmpty ? NO_RULES : { grants: outright ? [outright] : grants, subjectTo, exemptFrom }
+    const learnt = isEmpty ? NO_RULES : { grants, subjectTo, exemptFrom }
     rules.byRole.set(role.stamp, learnt)
+    if (grants.length > 1) rules.extra = (rules.extra ?? 0) + grants.length
     if (rules.byRole.size % BLOCK === 0) this.#weighAgain(isRoleCheck ? `*${rules.typeName}` : rules.permission, rules)
     return learnt
   }
@@ -148,6 +163,22 @@ export class RuleBook {
   #forget(): void {
     if (this.#cache.size > 0) this.#cache.clear()
   }
+}
+
+function grantsAmong(sources: Iterable<RoleNode>, rules: PermissionRules): Grants[] {
+  const lists: Grants[] = []
+  let count = 0
+  for (const { grants } of sources) {
+    const known = rules.bySource?.get(grants)
+    const list = known ?? grants.matching(rules.permission)
+    const outright = known ? undefined : list.find((grant) => !grant.own && !grant.when)
+    if (outright) return [[outright]]
+    if (list.length === 0) continue
+    count += list.length
+    if (!known && count > FEW_GRANTS) rules.bySource = (rules.bySource ?? new WeakMap()).set(grants, list)
+    lists.push(list)
+  }
+  return count > FEW_GRANTS || lists.length < 2 ? lists : [lists.flat()]
 }
 
 /** So that every instance names the same deciding rule, in whatever order it learnt of them. */

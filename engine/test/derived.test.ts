@@ -83,3 +83,50 @@ test('a filter is simplified', () => {
   })
   expect([filter('doc:edit'), filter('doc:list', { open: true })]).toEqual([{ kind: 'none' }, { kind: 'all' }])
 })
+
+test('many grants that several held roles share give the same answers, and a filter that names each once', () => {
+  const levels = (from) =>
+    Array.from({ length: 40 }, (_, n) => ({ permission: 'doc:read', when: `resource.level == ${from + n}` }))
+  const engine = engineOf({
+    resources: { doc: { tenant: 'org' } },
+    roles: {
+      base: { permissions: levels(0) },
+      a: { inherits: ['base'] },
+      b: { inherits: ['base'], permissions: levels(40) },
+    },
+    subjects: [
+      {
+        id: 'ann',
+        roles: [
+          { role: 'a', resource: { type: 'doc', id: 1 } },
+          { role: 'b', tenant: 'acme' },
+        ],
+      },
+    ],
+  })
+  const asked = { subject: { id: 'ann' }, tenant: 'acme', permission: 'doc:read' }
+  const check = (id, properties) => engine.check({ ...asked, resource: { id, properties } })
+  expect([
+    check(1, { level: 3 }),
+    check(2, { level: 43, org: 'acme' }),
+    check(1, { level: 43 }),
+    check(1, {}),
+    check(1, { level: 99 }),
+  ]).toEqual([
+    { allowed: true, reason: 'granted' },
+    { allowed: true, reason: 'granted' },
+    { allowed: false, reason: 'no_grant', missing: ['resource.org'] },
+    { allowed: false, reason: 'no_grant', missing: ['resource.level', 'resource.org'] },
+    { allowed: false, reason: 'no_grant' },
+  ])
+  const rows = [1, 2].flatMap((id) =>
+    [3, 43, 99].flatMap((level) => ['acme', 'globex'].map((org) => ({ id, properties: { level, org } }))),
+  )
+  expect(
+    expectFilterToEqualChecks(
+      engine,
+      rows.map((resource) => ({ ...asked, resource })),
+    ),
+  ).toBeGreaterThan(0)
+  expect(JSON.stringify(filterFor(engine, asked)).match(/"level"/g)).toHaveLength(80)
+})

@@ -20,15 +20,17 @@ import {
   unlessEmpty,
 } from '../policy/model.js'
 import { longestOfEach } from '../policy/sorted.js'
+import { finish, type Steps } from '../steps.js'
 import { compareText } from '../text.js'
 import { type ViewRules, versionOf } from './data.js'
 import { standInsFor, withStandIns } from './stand-ins.js'
 
 /** The rules that can bear on an actor from `now` on. Equal policies give equal text, on any instance. */
-export function viewRulesOf(actor: Actor, now: number): ViewRules {
+export function* findViewRules(actor: Actor, now: number): Steps<ViewRules> {
   const { index, sent, tenant } = actor
   const facts = factsOf(actor, undefined, now)
   const holdings = liveHoldings(actor, now)
+  yield
   const held = index.roles.withInherited(holdings.map(({ role }) => role))
   const isHeld = (name: string) => held.has(index.roles.get({ name }) as RoleNode)
 
@@ -57,6 +59,7 @@ export function viewRulesOf(actor: Actor, now: number): ViewRules {
       return when === null ? [] : shortenGrant({ ...expandGrant(grant), when })
     }),
   }))
+  yield
   const denies = [...index.rules.denies.values()]
     .sort((a, b) => compareText(a.id, b.id))
     .flatMap(({ id, definition: deny, when: compiled }) => {
@@ -89,14 +92,18 @@ export function viewRulesOf(actor: Actor, now: number): ViewRules {
   const assignments = holdings
     .filter((holding) => holding.source !== 'builtIn' && !isSentHere(holding))
     .map(({ assignment: { role, tenant: home, resource, expiresAt } }) => ({ role, tenant: home, resource, expiresAt }))
+  yield
+  const lasting = longestOfEach(assignments, compareAssignments)
+  yield
   const subject = sent && {
     type: sent.type ?? DEFAULT_SUBJECT_TYPE,
     id: sent.id,
     properties: propertiesRead(read, 'subject', facts),
     sentRoles: holdings.filter(isSentHere).map(({ assignment }) => assignment.role),
-    roles: longestOfEach(assignments, compareAssignments),
+    roles: lasting,
     denies: personalDeniesOf(actor, now),
   }
+  yield
   const hasParents = types.some(({ parents }) => parents)
   const shared = hasParents ? (subject?.roles ?? []).flatMap(({ resource }) => resource ?? []) : []
   const rules = {
@@ -115,6 +122,10 @@ export function viewRulesOf(actor: Actor, now: number): ViewRules {
     rules,
     compiledTypes.flatMap(([name, type]) => standInsFor(actor, name, type, now)),
   )
+}
+
+export function viewRulesOf(actor: Actor, now: number): ViewRules {
+  return finish(findViewRules(actor, now))
 }
 
 /** Those of the actor's tenant, and those of other tenants that can follow a row here. */

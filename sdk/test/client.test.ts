@@ -246,6 +246,14 @@ test('the admin client reaches every admin route', async () => {
   ]
   expect(await Promise.all(filtered.map(count))).toEqual([1, 1, 3])
 
+  await admin.tenants.put(8, { properties: { plan: 'pro' } })
+  expect((await admin.tenants.put(8, await admin.tenants.get(8))).changed).toBe(false)
+  await admin.tenants.delete(8, { erase: true })
+  await admin.tenantCeiling.put({ permissions: ['wiki:*'] })
+  expect(await admin.tenantCeiling.get()).toEqual({ permissions: ['wiki:*'] })
+  await admin.tenantCeiling.delete()
+  expect(await admin.roles.assignable(bot, { tenant: 7 }).toArray()).toContainEqual({ name: 'own', tenant: '7' })
+
   await admin.subjects.join(bot, 'bots')
   expect(await count(admin.shares.list({ type: 'wiki', id: 1 }))).toBe(0)
   await admin.shares.delete({ type: 'wiki', id: 1 })

@@ -3,7 +3,7 @@ import fc from 'fast-check'
 import { Kysely, PostgresDialect } from 'kysely'
 import pg from 'pg'
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest'
-import { check, NOW, operation, policy } from '../../engine/test/support/arbitraries.js'
+import { check, NOW, operation, replacingPolicy } from '../../engine/test/support/arbitraries.js'
 import { SEED } from '../../engine/test/support/engine.js'
 import { tokenOf } from '../../service/test/support/api.js'
 import { NOTHING, newStore, suiteService } from '../../service/test/support/service.js'
@@ -39,7 +39,7 @@ test('after any write, a cached view equals a fresh one', async () => {
   const counts = { views: 0, writes: 0 }
   const many = (arbitrary, count) => fc.array(arbitrary, { minLength: count, maxLength: count })
   const property = fc.asyncProperty(
-    policy,
+    replacingPolicy,
     many(operation, 12),
     many(check, 8),
     async (document, operations, samples) => {

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { afterEach, describe, expect, test, vi } from 'vitest'
-import { check, NOW, policy, withoutRecord } from '../../engine/test/support/arbitraries.js'
+import { check, NOW, replacingPolicy, withoutRecord } from '../../engine/test/support/arbitraries.js'
 import { SEED } from '../../engine/test/support/engine.js'
 import { tokenOf } from '../../service/test/support/api.js'
 import { startProxy } from '../../service/test/support/proxy.js'
@@ -19,7 +19,7 @@ test('a view decides as /v1/check does, also after entries have expired in it', 
   const gate = clientOf(service.url, { token: tokenOf({ exp: NOW / 1000 + 86_400 }), timeoutMs: 30_000 })
   const reasons = new Set()
   const property = fc.asyncProperty(
-    policy,
+    replacingPolicy,
     fc.array(check, { minLength: 30, maxLength: 30 }),
     async (document, samples) => {
       vi.setSystemTime(NOW - 1_800_000)

@@ -21,10 +21,13 @@ interface Job {
   answer: string | Error | undefined
   /** It is being done again, outside its lane's turns. */
   isRedone: boolean
+  /** How many turns its lane sits out. */
+  rests: number
 }
 
 /** How long one tenant's requests may run before the others, and whatever has arrived meanwhile, have their turn. */
-const TURN_MS = 5
+const TURN_MS = 2
+const MOST_RESTS = 100
 const lanes = new Lanes<Job>()
 let isScheduled = false
 
@@ -38,7 +41,7 @@ export function answerFromMemory(
   work: Work,
 ): FastifyReply | Promise<FastifyReply> {
   const { replica, membership } = call.instance
-  const job = { call, work, begun: undefined, answer: undefined, isRedone: false }
+  const job = { call, work, begun: undefined, answer: undefined, isRedone: false, rests: 0 }
   if (atLeast === undefined || atLeast <= replica.position.revision) return enqueue(tenant, job)
   const isPatient = call.request.headers.prefer !== 'wait=0'
   return reach(replica, membership, atLeast, isPatient).then(() => enqueue(tenant, job))
@@ -63,18 +66,24 @@ function runJobs(): void {
   isScheduled = false
   const done: Job[] = []
   lanes.serveAll((queue) => {
+    const [first] = queue as [Job]
+    if (first.rests > 0) {
+      first.rests--
+      schedule()
+      return 0
+    }
     const end = performance.now() + TURN_MS
     let served = 0
     for (const job of queue) {
-      if (served > 0 && performance.now() >= end) break
-      if (!advance(job, end)) {
-        if (!job.isRedone) schedule()
-        return served
-      }
+      if ((served > 0 && performance.now() >= end) || !advance(job, end)) break
       done.push(job)
       served++
     }
-    if (served < queue.length) schedule()
+    const next = queue[served]
+    if (!next || next.isRedone) return served
+    // The loop accepts one connection a turn. After a step that could not pause, those that piled up come first.
+    next.rests = Math.min(Math.floor(performance.now() - end), MOST_RESTS)
+    schedule()
     return served
   })
   // An error that is sent goes to the error handler, like one that a route throws.

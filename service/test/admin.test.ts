@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { beforeEach, describe, expect, test } from 'vitest'
-import { operation, policy } from '../../engine/test/support/arbitraries.js'
+import { operation, replacingPolicy } from '../../engine/test/support/arbitraries.js'
 import { documentOf, engineOf, SEED } from '../../engine/test/support/engine.js'
 import { Replica } from '../sync/replica.js'
 import { BLOG, NOTHING, STORES, suiteService } from './support/service.js'
@@ -215,14 +215,14 @@ describe.each(STORES)('on the %s store', (store) => {
 
   test('after random writes, memory, a fresh load and an export all hold the same policy', async () => {
     const writes = fc.array(fc.array(operation, { minLength: 1, maxLength: 3 }), { minLength: 8, maxLength: 8 })
-    const property = fc.asyncProperty(policy, writes, async (document, batches) => {
+    const property = fc.asyncProperty(replacingPolicy, writes, async (document, batches) => {
       await api.put('/v1/policy?prune=true', document)
       for (const changes of batches)
         expect((await api.send('POST', '/v1/changes', { changes })).status).toBeLessThan(500)
       const inMemory = documentOf(api.instance.replica.index)
       const exported = await api.get('/v1/policy')
       expect(documentOf((await Replica.load(api.instance.database.db)).index)).toEqual(inMemory)
-      expect(documentOf(engineOf(exported).index)).toEqual(inMemory)
+      expect(documentOf(engineOf(exported, { force: true }).index)).toEqual(inMemory)
       expect((await api.put('/v1/policy?prune=true', exported)).changed).toBe(false)
     })
     await fc.assert(property, { seed: SEED, numRuns: 30 })

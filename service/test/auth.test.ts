@@ -131,11 +131,8 @@ describe('a token that is confined to a tenant', () => {
         const body =
           route.example?.body &&
           JSON.parse(JSON.stringify(route.example.body, (key, value) => (key === 'tenant' ? tenant : value)))
-        const { body: problem } = await acme().send(
-          route.method,
-          pathOf(route, inQuery && tenant ? { tenant } : {}),
-          body,
-        )
+        const path = pathOf(route, inQuery && tenant ? { tenant } : {}).replace('/tenants/acme', '/tenants/globex')
+        const { body: problem } = await acme().send(route.method, path, body)
         expect(problem.code, route.name).toBe('wrong_tenant')
       }
     }
@@ -169,7 +166,7 @@ describe('a token that is confined to a tenant', () => {
       await ask('4', { orgId: 'globex' }),
       await ask('1', { orgId: 'acme' }),
     ]
-    expect(answers.map(({ status }) => status)).toEqual([403, 200, 200])
+    expect(answers.map(({ body }) => body.results[0].reason === 'denied')).toEqual([true, true, false])
     expect(
       (await acme().get('/v1/subjects/dave/permissions?tenant=acme')).items.filter(
         ({ assignment }) => assignment.resource,

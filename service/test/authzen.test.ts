@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { beforeEach, describe, expect, test } from 'vitest'
-import { permissionCheck, policy } from '../../engine/test/support/arbitraries.js'
+import { permissionCheck, replacingPolicy } from '../../engine/test/support/arbitraries.js'
 import { SEED } from '../../engine/test/support/engine.js'
 import { apiOf } from './support/api.js'
 import { BLOG, NOTHING, newStore, STORES, startProcess, startService, suiteService } from './support/service.js'
@@ -123,7 +123,7 @@ describe.each(STORES)('search on the %s store', (store) => {
   test('finds just what evaluation allows, whole or a page at a time', async () => {
     let found = 0
     const property = fc.asyncProperty(
-      policy,
+      replacingPolicy,
       permissionCheck,
       async (document, { subject, tenant, context, resource }) => {
         document.resources.doc.actions = ['edit', 'edit:title', 'read']
@@ -155,6 +155,7 @@ describe.each(STORES)('search on the %s store', (store) => {
       },
     )
     await fc.assert(property, { seed: SEED, numRuns: 40 })
+    await api.delete('/v1/tenant-ceiling')
     expect(found).toBeGreaterThan(20)
   })
 

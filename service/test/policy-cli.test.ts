@@ -132,20 +132,41 @@ describe('with a service', () => {
   })
 
   test.each([
-    ['no', 'n\n', false, 1],
-    ['nothing', '', false, 1],
-    ['yes, after the policy changed', 'y\n', true, 1],
-    ['yes', 'y\n', false, 0],
-  ])('apply asks before removing, and is told %s', async (_, answer, isRaced, status) => {
+    ['no', 'n\n', undefined, 1],
+    ['nothing', '', undefined, 1],
+    ['yes, after its own entry changed', 'y\n', 'author', 1],
+    ['yes, after another changed', 'y\n', 'other', 0],
+  ])('apply asks before removing, and is told %s', async (_, answer, raced, status) => {
     const child = spawn(process.execPath, [MAIN, 'apply', 'p.yaml'], { cwd: narrower(), env: settings() })
     let asked = ''
     child.stderr.on('data', (chunk) => {
       asked += chunk
     })
     await expect.poll(() => asked).toContain('Apply it?')
-    if (isRaced) await api.put('/v1/roles/other', {})
+    if (raced) await api.put(`/v1/roles/${raced}`, { permissions: ['post:create'] })
     child.stdin.end(answer)
     expect([(await once(child, 'exit'))[0], await aliceCreates()]).toEqual([status, status === 1])
+  })
+
+  test('a plan that would delete subjects says so first and last, and rules can be pruned alone', async () => {
+    const cwd = folderWith({ 'p.yaml': 'denies: {}\nsubjects: [{ id: seed }]\n' })
+    const lines = (await run(['plan', 'p.yaml', '--prune'], cwd)).stdout.split('\n')
+    const warning = expect.stringMatching(/^WARNING: this DELETES 5 subjects, \d+ assignments/)
+    expect([lines[1], lines.at(-6)]).toEqual([warning, warning])
+    const { stdout } = await run(['plan', 'p.yaml', '--prune-rules'], cwd)
+    expect(stdout).not.toContain('WARNING')
+    const apply = () =>
+      run(['apply', 'p.yaml', '--prune-rules', '--yes', '--plan', /--plan (\w+)/.exec(stdout)[1]], cwd)
+    await api.put('/v1/subjects/zed/roles/reader')
+    expect([(await apply()).status, await aliceCreates(), await api.all('/v1/denies')]).toEqual([0, true, []])
+    expect((await apply()).stderr).toContain('has changed since that plan')
+  })
+
+  test("a forced plan lists the tenants that give way, and types can leave out tenants' roles", async () => {
+    const cwd = folderWith({ 'p.yaml': 'roles: { reviewer: {} }' })
+    expect((await run(['plan', 'p.yaml', '--force'], cwd)).stdout).toContain('own entries of 1 tenant: "acme"')
+    const types = await Promise.all([run(['types']), run(['types', '--no-tenant-roles'])])
+    expect(types.map(({ stdout }) => stdout.includes('"reviewer"'))).toEqual([true, false])
   })
 
   test.each([

@@ -39,6 +39,9 @@ test.each([
       ],
     },
   ],
+  ['a ceiling', { tenantCeiling: [] }],
+  ["a tenant's properties", { tenants: { acme: { properties: { plan: 'pro' } } } }],
+  ['them in a condition', { denies: { free: { permission: 'doc:read', when: 'tenant.plan == "free"' } } }],
   ['assignable', { roles: { reader: { assignable: ['global'], permissions: ['doc:read'] } } }],
 ])('once it uses %s, the released instance neither decides nor writes, and says to upgrade', async (_, document) => {
   const { old, today } = await startBoth()

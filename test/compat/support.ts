@@ -12,4 +12,10 @@ export const released = (entry?) => entryOf(RELEASE, entry)
 export const withoutWalls = (
   document,
   keys = ['isolated', 'ownerType', 'assignable', 'parents', 'private', 'groups'],
-) => JSON.parse(JSON.stringify(document, (key, value) => (keys.includes(key) ? undefined : value)))
+) => {
+  const tenants = Object.fromEntries(Object.entries(document.tenants ?? {}).map(([id, { roles }]) => [id, { roles }]))
+  const text = JSON.stringify({ ...document, tenants, tenantCeiling: undefined }, (key, value) =>
+    keys.includes(key) ? undefined : value,
+  )
+  return JSON.parse(text.replaceAll('tenant.x', 'subject.y'))
+}

@@ -327,3 +327,6 @@ export function withoutRecord({ records }, check) {
   const isStored = records.some(({ id }) => id === String(check.resource?.id))
   return isStored ? { ...check, resource: { ...check.resource, id: 'new' } } : check
 }
+
+/** Pruning leaves alone a ceiling that a document does not name, so one that replaces another must name one. */
+export const replacingPolicy = policy.map((document) => ({ tenantCeiling: ['*'], ...document }))

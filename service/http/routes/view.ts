@@ -1,10 +1,10 @@
 import * as z from 'zod'
 import { resolveActor } from '../../../engine/decisions/actor.js'
 import { filterRequestSchema, viewRequestSchema } from '../../../engine/decisions/request.js'
-import { filterOf } from '../../../engine/filters/filter.js'
+import { findFilter } from '../../../engine/filters/filter.js'
 import { limits } from '../../../engine/limits.js'
 import { read } from '../../../engine/policy/reading.js'
-import { groupsBehind, viewRulesOf } from '../../../engine/views/build.js'
+import { findViewRules, groupsBehind } from '../../../engine/views/build.js'
 import { VIEW_VERSION_HEADER, versionOf } from '../../../engine/views/data.js'
 import { decisionReportSchema } from '../../../engine/views/local-decision.js'
 import { isConfined, requireTenant, requireWithinTenant } from '../../auth/caller.js'
@@ -46,11 +46,12 @@ export const viewRoutes: Route[] = [
       return answerFromMemory(call, { atLeast, tenant }, function* (now) {
         const { index, position } = instance.replica
         const actor = resolveActor(index, subject, tenant, { isConfined: isConfined(call.caller) })
-        const rules = viewRulesOf(actor, now)
+        const rules = yield* findViewRules(actor, now)
         yield
         const version = versionOf(rules)
         requireReader(version, request.headers)
         const { tag, content } = viewText(context, rules, request.headers)
+        yield
         reply.header('etag', tag).header('cache-control', 'private, no-cache')
         if (request.headers['if-none-match']?.includes(tag)) {
           reply.code(304)
@@ -90,7 +91,7 @@ export const viewRoutes: Route[] = [
       return answerFromMemory(call, { atLeast, tenant }, function* (now) {
         const { index, position } = call.instance.replica
         const actor = resolveActor(index, subject, tenant, { isConfined: isConfined(call.caller) })
-        const filter = filterOf(actor, permission, context, now)
+        const filter = yield* findFilter(actor, permission, context, now)
         yield
         return JSON.stringify({ revision: position.revision, ...filter })
       })
