@@ -1,14 +1,16 @@
 import { writeFileSync } from 'node:fs'
 import { parseArgs } from 'node:util'
+import { express } from './suites/guards.js'
 import { decisionLog, http } from './suites/http.js'
 import { propagation } from './suites/propagation.js'
 import { relations } from './suites/relations.js'
 import { release } from './suites/release.js'
 import { scale } from './suites/scale.js'
-import { express, graphql, view } from './suites/sdk.js'
+import { graphql, view } from './suites/sdk.js'
 import { shapes } from './suites/shapes.js'
 import { soak } from './suites/soak.js'
 import { tenants } from './suites/tenants.js'
+import { writes } from './suites/writes.js'
 import { chartOf } from './support/chart.js'
 import { describeMachine, isInstalled } from './support/machine.js'
 import type { Finding } from './support/report.js'
@@ -17,11 +19,12 @@ import { Stage } from './support/stage.js'
 type Suite = (stage: Stage) => AsyncIterable<Finding>
 
 const USUAL: Record<string, Suite> = {
+  express,
   http,
   log: decisionLog,
   view,
   graphql,
-  express,
+  writes,
   release,
   relations,
   tenants,

@@ -6,6 +6,7 @@ import { Metrics } from './observe/metrics.js'
 import type { Settings } from './settings.js'
 import type { Database } from './store/database.js'
 import { openPostgres } from './store/postgres.js'
+import { Caches } from './sync/caches.js'
 import { Feed } from './sync/feed.js'
 import { Follower } from './sync/follower.js'
 import { keepHouse } from './sync/housekeeping.js'
@@ -28,7 +29,7 @@ export class Lifecycle {
   readonly deadline: AbortSignal = this.#stages.deadline.signal
 
   constructor() {
-    setMaxListeners(0, this.closing)
+    setMaxListeners(0, this.closing, this.deadline)
   }
 
   enter(stage: 'stopping' | 'closing' | 'deadline'): void {
@@ -46,6 +47,7 @@ export interface Instance {
   readonly writer: Writer
   readonly membership: Membership
   readonly feed: Feed
+  readonly caches: Caches
   readonly decisionLog: DecisionLog
   readonly metrics: Metrics
   /** The metrics of all that serves this port, as Prometheus text. */
@@ -60,8 +62,10 @@ export async function openInstance(settings: Settings, sink: LineSink): Promise<
   try {
     const maxStalenessMs = settings.GATEPOST_MAX_STALENESS_MS
     const replica = await Replica.load(database.db)
+    // No cache outlasts the lease of its instance, so whoever waits that out has waited for its caches too.
+    const caches = new Caches(Math.min(settings.GATEPOST_MAX_CACHE_STALENESS_MS, maxStalenessMs))
     const membership = database.sharing
-      ? await Follower.join(database.sharing, replica, maxStalenessMs, log)
+      ? await Follower.join(database.sharing, replica, caches, maxStalenessMs, log)
       : soleMembership(replica, maxStalenessMs)
     const writer = new Writer(database, replica, settings.GATEPOST_QUERY_TIMEOUT_MS)
     const decisionLog = new DecisionLog(sink, settings.GATEPOST_DECISION_LOG)
@@ -69,7 +73,7 @@ export async function openInstance(settings: Settings, sink: LineSink): Promise<
     const lifecycle = new Lifecycle()
     const housekeeping = keepHouse(database.db, writer, settings, lifecycle.stopping, log)
     return {
-      ...{ settings, log, lifecycle, database, replica, writer, membership, decisionLog, metrics },
+      ...{ settings, log, lifecycle, database, replica, writer, membership, caches, decisionLog, metrics },
       feed: new Feed(replica),
       scrape: () => metrics.registry.metrics(),
       async close() {

@@ -75,6 +75,11 @@ export class Lanes<T> {
     if (!this.#queues.get(lane)?.push(item)) this.#queues.set(lane, [item])
   }
 
+  /** What `take` would give. */
+  peek(): T | undefined {
+    return this.#queues.values().next().value?.[0]
+  }
+
   /** The first item of the lane that has waited longest for its turn. */
   take(): T | undefined {
     for (const [lane, queue] of this.#queues) {

@@ -78,7 +78,7 @@ function grpcFrame(request: Request): Buffer {
 }
 
 /** On loopback, with telemetry, metrics and request logs off. */
-export async function startCerbos(stage: Stage) {
+export async function startCerbos(stage: Stage, side: 'server' | 'load') {
   const folder = mkdtempSync(join(tmpdir(), 'gatepost-cerbos-'))
   stage.onEnd(() => rmSync(folder, { recursive: true }))
   mkdirSync(join(folder, 'policies'))
@@ -95,7 +95,7 @@ export async function startCerbos(stage: Stage) {
     'cerbos-linux-x64',
   )
   chmodSync(binary, 0o755)
-  const [program = '', ...args] = pinned('server', [
+  const [program = '', ...args] = pinned(side, [
     binary,
     'server',
     '--config',
@@ -123,6 +123,7 @@ export async function startCerbos(stage: Stage) {
   const pid = child.pid as number
 
   return {
+    grpcAddress: grpc,
     httpTarget: (requests: Request[]) => ({
       url,
       pid,

@@ -1,5 +1,6 @@
 // Times one query for 1,000 rows of 10 fields. It prints milliseconds an operation, as JSON.
 import assert from 'node:assert/strict'
+import { randomUUID } from 'node:crypto'
 import { ApolloServer } from '@apollo/server'
 import { startStandaloneServer } from '@apollo/server/standalone'
 import { makeExecutableSchema } from '@graphql-tools/schema'
@@ -11,10 +12,11 @@ import { createClient } from '../../sdk/dist/esm/sdk/src/index.js'
 
 const { url, token, rounds } = JSON.parse(process.argv[2])
 const fields = Array.from({ length: 10 }, (_, n) => `f${n}`)
-const rows = Array.from({ length: 1000 }, (_, id) => ({
-  id,
-  ownerId: 'ann',
-  ...Object.fromEntries(fields.map((name) => [name, `${name} of ${id}`])),
+const user = { id: randomUUID() }
+const rows = Array.from({ length: 1000 }, (_, n) => ({
+  id: randomUUID(),
+  ownerId: user.id,
+  ...Object.fromEntries(fields.map((name) => [name, `${name} of ${n}`])),
 }))
 const query = `{ docs { ${fields.join(' ')} } }`
 const document = parse(query)
@@ -26,7 +28,6 @@ const schemaOf = (permissionOf) => {
 
 const gate = createClient({ url, token })
 const guard = createGuard(gate)
-const user = { id: 'ann' }
 const open = schemaOf(() => 'doc:read')
 const owns = rule({ cache: 'no_cache' })((doc, _, context) => doc.ownerId === context.user.id)
 const ready = await guard.createContext(user)

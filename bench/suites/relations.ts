@@ -103,9 +103,7 @@ async function singles({ options }: Stage, service: Service, world: World, url: 
 async function* guarded(stage: Stage, service: Service, world: World): AsyncGenerator<Finding> {
   const app = await stage.script(
     new URL('../support/express-app.mjs', import.meta.url),
-    service.url,
-    tokenOf(),
-    'doc:read',
+    JSON.stringify({ url: service.url, token: tokenOf(), permission: 'doc:read' }),
   )
   const requests = world.requests(2000, 2)
   const bodiesFor = (idOf: (user: number) => string) =>

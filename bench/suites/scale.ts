@@ -3,23 +3,53 @@ import { request } from 'undici'
 import { tokenOf } from '../../service/test/support/api.js'
 import { compare, latencyOf, type Target } from '../support/load.js'
 import { peakMegabytes, residentMegabytes } from '../support/machine.js'
-import { type Finding, median, seconds, timed, whole } from '../support/report.js'
+import { type PlainRow, plainTable } from '../support/plain-table.js'
+import { type Finding, median, ratio, seconds, timed, whole } from '../support/report.js'
 import { checkTarget, type Service, type Stage } from '../support/stage.js'
-import { checkBody, ROLE_SPECS, standardPolicy, standardRequests } from '../workloads/standard.js'
+import { times } from '../workloads/random.js'
+import {
+  checkBodyAmong,
+  ROLE_SPECS,
+  standardPolicy,
+  standardRequests,
+  subjectOf,
+  tenantId,
+  userId,
+} from '../workloads/standard.js'
 
-const [FEW, MANY] = [100_000, 1_000_000]
-const PROBES_PER_SECOND = 500
+const [FEW, MANY] = [20_000, 200_000]
+const TENANTS = 1000
+const PROBES_PER_SECOND = 200
 
 const targetOf = (service: Service, subjects: number) =>
-  checkTarget(service.url, service.child.pid, standardRequests(50_000, 1, subjects).map(checkBody))
+  checkTarget(service.url, service.child.pid, standardRequests(20_000, 1, subjects).map(checkBodyAmong(TENANTS)))
 const memoryOf = ({ child }: Service) => residentMegabytes(child.pid as number)
+
+function memberOf(n: number): object {
+  const tenant = tenantId(n % TENANTS)
+  return subjectOf(n, [{ role: `role${n % ROLE_SPECS.length}`, tenant }], tenant)
+}
 
 /** Every chain of roles ends in `base`, so every subject holds it. */
 function policyOf(subjects: number): Buffer {
-  const policy = standardPolicy(subjects) as { roles: Record<string, { inherits?: string[] }> }
+  const policy = standardPolicy(0) as { roles: Record<string, { inherits?: string[] }> }
   for (const { name } of ROLE_SPECS.filter(({ parent }) => !parent))
     policy.roles[name] = { ...policy.roles[name], inherits: ['base'] }
-  return Buffer.from(JSON.stringify({ ...policy, roles: { ...policy.roles, base: {} } }))
+  const roles = { ...policy.roles, base: {} }
+  return Buffer.from(JSON.stringify({ ...policy, roles, subjects: times(subjects, memberOf) }))
+}
+
+/** How long Postgres takes to be given the assignments of so many subjects, and to give them back. */
+async function plainTimes(stage: Stage, subjects: number): Promise<{ insertMs: number; readMs: number }> {
+  type Member = { id: string; roles: (Pick<PlainRow, 'role' | 'tenant'> & { resource?: object })[] }
+  const rows = (times(subjects, memberOf) as Member[]).flatMap(({ id, roles }) =>
+    roles.map(({ role, tenant, resource }) => ({ subject: id, role, tenant, ...resource })),
+  )
+  const table = await plainTable(stage)
+  const insertMs = await timed(table.prepareBulk(rows))
+  const reads: number[] = []
+  while (reads.length < 3) reads.push(await timed(table.readAll))
+  return { insertMs, readMs: median(reads) }
 }
 
 /** Without parsing the answer, which would take this process's turn from the server's. */
@@ -36,59 +66,59 @@ async function besideChecks(probes: Target, work: () => Promise<unknown>) {
   const { p99, longest } = await latencyOf(probes, PROBES_PER_SECOND, async () => {
     ms = await timed(work)
   })
-  return { result: seconds(ms), detail: `Checks meanwhile: p99 ${whole(p99)} ms, longest ${whole(longest)} ms` }
+  return { ms, result: seconds(ms), detail: `Checks meanwhile: p99 ${whole(p99)} ms, longest ${whole(longest)} ms` }
 }
 
-/** From 100,000 subjects to 1,000,000. */
+/** 200,000 subjects, each with two properties, a role in a tenant and two shares. */
 export async function* scale(stage: Stage): AsyncGenerator<Finding> {
   const [smallStore, largeStore] = [await stage.database(), await stage.database()]
-  const seeder = await stage.service(smallStore, { onOneCore: false })
-  await transfer(seeder, 'PUT', policyOf(FEW))
-  await seeder.kill('SIGTERM')
-
+  const { insertMs, readMs } = await plainTimes(stage, MANY)
   const writer = await stage.service(largeStore, { onOneCore: false })
   const policy = policyOf(MANY)
   const probes = targetOf(writer, MANY)
-  for (const [measure, work] of [
-    ['Applying 1,000,000 subjects in one request', () => transfer(writer, 'PUT', policy)],
-    ['Exporting them', () => transfer(writer, 'GET')],
-  ] as const) {
-    const { result, detail } = await besideChecks(probes, work)
-    await sleep(5000)
-    const memory = `${whole(peakMegabytes(writer.child.pid as number))} MB at the peak, ${whole(memoryOf(writer))} MB after`
-    yield { measure, result, detail: `${detail}; ${memory}` }
+  const applied = await besideChecks(probes, () => transfer(writer, 'PUT', policy))
+  await sleep(3000)
+  yield {
+    measure: 'Applying 200,000 subjects in one request',
+    result: `${ratio(applied.ms / insertMs)} one plain insert of their 600,000 assignments`,
+    detail: `${applied.result} and ${seconds(insertMs)}. ${applied.detail}; ${whole(peakMegabytes(writer.child.pid as number))} MB at the peak, ${whole(memoryOf(writer))} MB after`,
   }
+  yield { measure: 'Exporting them', ...(await besideChecks(probes, () => transfer(writer, 'GET'))) }
   await writer.kill('SIGTERM')
 
+  const starter = await stage.service(largeStore, { onOneCore: false })
+  await sleep(3000)
+  yield {
+    measure: 'Starting on them',
+    result: `${ratio(starter.startMs / readMs)} the time of reading those rows; ${whole(memoryOf(starter))} MB resident`,
+    detail: `${seconds(starter.startMs)} and ${seconds(readMs)}`,
+  }
+  await starter.kill('SIGTERM')
+
   const [small, large] = [await stage.service(smallStore), await stage.service(largeStore)]
-  const atStart = memoryOf(large)
+  await transfer(small, 'PUT', policyOf(FEW))
   const target = targetOf(large, MANY)
   const rates = await compare({ few: targetOf(small, FEW), many: target }, stage.options)
   const writes: [number[], number[]] = [[], []]
   for (let n = 0; n < 200; n++) {
     for (const [place, service] of [small, large].entries())
-      writes[place]?.push(await timed(() => service.put(`/v1/subjects/user${n * 97}/roles/base`)))
+      writes[place]?.push(await timed(() => service.put(`/v1/subjects/${userId(n * 97)}/roles/base`)))
   }
   const [writeFew, writeMany] = writes.map(median) as [number, number]
   const factor = (many: number, few: number) => `${(many / few).toFixed(2)}×`
   yield {
-    measure: 'From 100,000 to 1,000,000 subjects',
-    result: `Check rate ${factor(rates.many.perSecond, rates.few.perSecond)}, one write ${factor(writeMany, writeFew)}, start-up ${factor(large.startMs, small.startMs)}`,
-    detail: `At a million: ${whole(rates.many.perSecond)} a second, ${writeMany.toFixed(1)} ms, ${seconds(large.startMs)}`,
-  }
-  yield {
-    measure: 'Resident memory with 1,000,000 subjects',
-    result: `${whole(memoryOf(large))} MB`,
-    detail: `After load; ${whole(atStart)} MB at the start. With 100,000: ${whole(memoryOf(small))} MB`,
+    measure: 'From 20,000 subjects to 200,000',
+    result: `Check rate ${factor(rates.many.perSecond, rates.few.perSecond)}, one write ${factor(writeMany, writeFew)}`,
+    detail: `${whole(rates.many.perSecond)} a second, ${writeMany.toFixed(1)} ms; ${whole(memoryOf(large))} MB under load`,
   }
 
   const edits = 50
-  const waits = await latencyOf(target, PROBES_PER_SECOND * 4, async () => {
+  const waits = await latencyOf(target, PROBES_PER_SECOND * 5, async () => {
     for (let n = 0; n < edits; n++)
       await large.put('/v1/roles/base', { permissions: [`extra:edit${n}`] }).then(() => sleep(50))
   })
   yield {
-    measure: 'Editing a role that 1,000,000 subjects hold',
+    measure: 'Editing a role that they all hold',
     result: `No check waits over ${waits.longest.toFixed(0)} ms`,
     detail: `p99 ${waits.p99.toFixed(1)} ms, over ${edits} edits`,
   }

@@ -1,7 +1,7 @@
 import { tokenOf } from '../../service/test/support/api.js'
-import { compare, measured } from '../support/load.js'
+import { measured } from '../support/load.js'
 import { peerFile } from '../support/peers.js'
-import { type Finding, median, percent, ratio, whole } from '../support/report.js'
+import { type Finding, median, ratio, whole } from '../support/report.js'
 import type { Stage } from '../support/stage.js'
 import {
   isAllowed,
@@ -65,35 +65,12 @@ export async function* graphql(stage: Stage): AsyncGenerator<Finding> {
   const cost = (name: string, base = 'unguarded') => `${(ms(name) / ms(base)).toFixed(2)}×`
   yield {
     measure: 'GraphQL through Apollo Server, 1,000 rows of 10 guarded fields',
-    result: `${cost('onePermission')} the unguarded time; graphql-shield ${cost('shield')}`,
-    detail: `Unguarded ${ms('unguarded').toFixed(1)} ms; with a different permission on each field, ${cost('tenPermissions')}`,
+    result: `${cost('tenPermissions')} the unguarded time; graphql-shield ${cost('shield')}`,
+    detail: `Unguarded ${ms('unguarded').toFixed(1)} ms. With one permission for all the fields, in place of ten: ${cost('onePermission')}`,
   }
   yield {
     measure: 'The same in `execute` alone',
     result: `${cost('executeGuarded', 'executeUnguarded')}; with the call to the service, ${cost('executeWithCall', 'executeUnguarded')}`,
     detail: `Unguarded ${ms('executeUnguarded').toFixed(1)} ms`,
-  }
-}
-
-/** A guarded Express route. The app has one core, and the service shares the generator's. */
-export async function* express(stage: Stage): AsyncGenerator<Finding> {
-  const service = await stage.service(await stage.database(), { onOneCore: false })
-  await service.put('/v1/policy', standardPolicy())
-  await service.put('/v1/roles/authenticated', {
-    permissions: [{ permission: 'page:read', when: 'resource.status != "gone"' }],
-  })
-  const app = await stage.script(new URL('../support/express-app.mjs', import.meta.url), service.url, tokenOf())
-  const bodies = standardRequests(1000, 1).map(({ subject, questions }) =>
-    JSON.stringify({ user: subject, row: questions[0]?.row }),
-  )
-  const route = (name: string) => ({ url: `${app.url}/${name}`, pid: app.pid, bodies })
-  const { open, guarded, cached } = await compare(
-    { open: route('open'), guarded: route('guarded'), cached: route('cached') },
-    stage.options,
-  )
-  yield {
-    measure: 'A guarded Express route',
-    result: `${percent(cached.perSecond / open.perSecond)} of an open one with the live cache, ${percent(guarded.perSecond / open.perSecond)} without`,
-    detail: `${whole(cached.perSecond)}, ${whole(guarded.perSecond)} and ${whole(open.perSecond)} a second, for 1,000 users`,
   }
 }

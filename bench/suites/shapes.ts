@@ -4,7 +4,17 @@ import { type Finding, percent, seconds, timed, whole } from '../support/report.
 import { checkTarget, type Stage } from '../support/stage.js'
 import { roleCatalogue } from '../workloads/catalogue.js'
 import { randomOf, times } from '../workloads/random.js'
-import { ACTIONS, checkBody, standardPolicy, standardRequests, TYPES } from '../workloads/standard.js'
+import {
+  ACTIONS,
+  checkBody,
+  checkBodyAmong,
+  standardPolicy,
+  standardRequests,
+  subjectOf,
+  TYPES,
+  tenantId,
+  userId,
+} from '../workloads/standard.js'
 
 const random = randomOf(7)
 
@@ -15,7 +25,7 @@ function catalogue(): [object, string[]] {
   const bodies = times(5000, () => {
     const [[name, role], [, other]] = [random.pick(roles), random.pick(roles)]
     return JSON.stringify({
-      subject: { id: 'u', roles: [name] },
+      subject: { id: userId(0), roles: [name] },
       checks: [{ permission: random.pick((random.chance(0.5) ? role : other).permissions) }],
     })
   })
@@ -26,14 +36,12 @@ function catalogue(): [object, string[]] {
 function tenants(): [object, string[]] {
   const permission = () => `${random.pick(TYPES)}:${random.pick(ACTIONS)}`
   const role = () => ({ inherits: [`role${random.below(50)}`], permissions: times(5, permission) })
-  const subjects = times(100_000, (n) => ({
-    id: `user${n}`,
-    roles: [{ role: `own${n % 3}`, tenant: `tenant${n % 10_000}` }],
-  }))
-  const own = times(10_000, (n) => [`tenant${n}`, { roles: { own0: role(), own1: role(), own2: role() } }])
-  const bodies = standardRequests(50_000, 1, 100_000).map(
-    (request) => `{"tenant":"tenant${Number(request.subject.slice(4)) % 10_000}",${checkBody(request).slice(1)}`,
-  )
+  const subjects = times(100_000, (n) => {
+    const tenant = tenantId(n % 10_000)
+    return subjectOf(n, [{ role: `own${n % 3}`, tenant }], tenant)
+  })
+  const own = times(10_000, (n) => [tenantId(n), { roles: { own0: role(), own1: role(), own2: role() } }])
+  const bodies = standardRequests(50_000, 1, 100_000).map(checkBodyAmong(10_000))
   return [{ ...standardPolicy(0), tenants: Object.fromEntries(own), subjects }, bodies]
 }
 

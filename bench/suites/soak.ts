@@ -1,8 +1,8 @@
 import { residentMegabytes } from '../support/machine.js'
 import { type Finding, median, whole } from '../support/report.js'
 import type { Stage } from '../support/stage.js'
-import { times } from '../workloads/random.js'
-import { standardPolicy } from '../workloads/standard.js'
+import { times, uuidOf } from '../workloads/random.js'
+import { standardPolicy, tenantId } from '../workloads/standard.js'
 
 const MINUTES = 10
 const CALLERS = 4
@@ -20,11 +20,11 @@ export async function* soak(stage: Stage): AsyncGenerator<Finding> {
 
   async function ask(): Promise<void> {
     const n = requests++
-    const subject = { id: `new${n}`, roles: [`role${n % 50}`] }
-    const checks = times(20, (place) => ({ permission: `kind${n}:act${place}`, resource: { id: `row${n}` } }))
+    const subject = { id: uuidOf(4, n), roles: [`role${n % 50}`] }
+    const checks = times(20, (place) => ({ permission: `kind${n}:act${place}`, resource: { id: uuidOf(3, n) } }))
     await service
       .as({ sub: `caller${n}` })
-      .ok('POST', n % 10 ? '/v1/check' : '/v1/view', { subject, tenant: `tenant${n}`, ...(n % 10 && { checks }) })
+      .ok('POST', n % 10 ? '/v1/check' : '/v1/view', { subject, tenant: tenantId(n), ...(n % 10 && { checks }) })
   }
 
   /** The policy keeps its size: each write removes what the one before it made. */
@@ -36,8 +36,8 @@ export async function* soak(stage: Stage): AsyncGenerator<Finding> {
         name: 'churn',
         value: { inherits: ['role0'], permissions: [{ permission: `made${n}:*`, when: `resource.n == ${n}` }] },
       },
-      { op: 'assign', subject: { id: `brief${n}` }, role: 'churn', tenant: `tenant${n}` },
-      ...(n > 0 ? [{ op: 'deleteSubject', id: `brief${n - 1}` }] : []),
+      { op: 'assign', subject: { id: uuidOf(5, n) }, role: 'churn', tenant: tenantId(n) },
+      ...(n > 0 ? [{ op: 'deleteSubject', id: uuidOf(5, n - 1) }] : []),
     )
   }
 

@@ -22,6 +22,7 @@ export interface Target {
   readonly bodies: readonly string[]
   /** Its bodies are gRPC frames, in base64. */
   readonly isGrpc?: boolean
+  readonly connections?: number | undefined
 }
 
 export interface Rate {
@@ -59,15 +60,16 @@ export async function compare<Name extends string>(
 
 /** As many requests as the server will take. */
 export async function load(target: Target, { generator, seconds }: LoadOptions): Promise<Rate> {
+  const { connections = CONNECTIONS } = target
   const cpuBefore = cpuSeconds(target.pid)
   const result = await generate(target, (job) => {
     if (target.isGrpc || generator !== 'wrk')
-      return script(target.isGrpc ? 'grpc.mjs' : 'autocannon.mjs', { ...job, connections: CONNECTIONS, seconds })
+      return script(target.isGrpc ? 'grpc.mjs' : 'autocannon.mjs', { ...job, connections, seconds })
     const headers = Object.entries(job.headers).flatMap(([name, value]) => ['-H', `${name}: ${value}`])
     return [
       'wrk',
       '-t1',
-      `-c${CONNECTIONS}`,
+      `-c${connections}`,
       `-d${seconds}s`,
       ...headers,
       '-s',

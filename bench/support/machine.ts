@@ -14,7 +14,7 @@ export function pinned(side: 'server' | 'load', command: string[]): string[] {
 }
 
 export function pin(side: 'server' | 'load', pid: number): void {
-  if (canPin) spawnSync('taskset', ['-cp', side === 'server' ? '0' : '1', String(pid)])
+  if (canPin) spawnSync('taskset', ['-acp', side === 'server' ? '0' : '1', String(pid)])
 }
 
 export function describeMachine(): string {

@@ -6,6 +6,7 @@ import type { Target } from './load.js'
 import type { Stage } from './stage.js'
 
 export interface Cerbos {
+  readonly grpcAddress: string
   httpTarget(requests: Request[]): Target
   grpcTarget(requests: Request[]): Target
   askHttp(request: Request): Promise<boolean[]>
@@ -21,7 +22,7 @@ export function peerFile(name: string): URL {
 }
 
 /** Undefined where its binary does not run. */
-export async function cerbosOn(stage: Stage): Promise<Cerbos | undefined> {
+export async function cerbosOn(stage: Stage, side: 'server' | 'load' = 'server'): Promise<Cerbos | undefined> {
   if (process.platform !== 'linux' || process.arch !== 'x64') return undefined
-  return (await import(peerFile('cerbos.ts').href)).startCerbos(stage)
+  return (await import(peerFile('cerbos.ts').href)).startCerbos(stage, side)
 }

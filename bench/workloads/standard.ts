@@ -1,4 +1,4 @@
-import { type Random, randomOf, times } from './random.js'
+import { type Random, randomOf, times, uuidOf } from './random.js'
 
 export const TYPES: readonly string[] = times(20, (n) => `type${n}`)
 export const ACTIONS: readonly string[] = ['read', 'list', 'create', 'update', 'delete', 'share', 'export', 'approve']
@@ -37,6 +37,8 @@ export interface Question {
 
 export interface Request {
   readonly subject: string
+  /** The subject's. */
+  readonly number: number
   readonly roles: readonly string[]
   readonly questions: readonly Question[]
 }
@@ -81,6 +83,19 @@ export function isAllowed({ subject, roles }: Request, { type, action, row }: Qu
   return !(action === LOCKED_ACTION && row.locked) && rulesOf(roles).some(grants)
 }
 
+export const userId = (n: number): string => uuidOf(0, n)
+export const tenantId = (n: number): string => uuidOf(1, n)
+
+/** It has two properties, and two shares on rows that no question is about. */
+export function subjectOf(n: number, roles: readonly (string | object)[], tenant?: string): object {
+  const shareOf = (place: number) => {
+    const resource = { type: TYPES[(n + place) % TYPES.length], id: uuidOf(2, n * 2 + place) }
+    return { role: 'guest', tenant, resource }
+  }
+  const properties = { email: `person${n}@example.com`, level: n % 7 }
+  return { id: userId(n), properties, roles: [...roles, ...times(2, shareOf)] }
+}
+
 /** The workload as a Gatepost policy. */
 export function standardPolicy(subjects = 10_000): object {
   const grantOf = ({ type, action, own, status }: Rule) => ({
@@ -90,19 +105,20 @@ export function standardPolicy(subjects = 10_000): object {
   })
   return {
     resources: Object.fromEntries(TYPES.map((type) => [type, { actions: ACTIONS, owner: ['ownerId'] }])),
-    roles: Object.fromEntries(
-      ROLE_SPECS.map(({ name, parent, rules }) => [
+    roles: Object.fromEntries([
+      ...ROLE_SPECS.map(({ name, parent, rules }) => [
         name,
         { inherits: parent ? [parent] : [], permissions: rules.map(grantOf) },
       ]),
-    ),
+      ['guest', { permissions: ['*:read'] }],
+    ]),
     denies: Object.fromEntries(
       TYPES.map((type) => [
         `locked-${type}`,
         { permission: `${type}:${LOCKED_ACTION}`, when: 'resource.locked == true' },
       ]),
     ),
-    subjects: times(subjects, (n) => ({ id: `user${n}`, roles: rolesOf(n) })),
+    subjects: times(subjects, (n) => subjectOf(n, rolesOf(n))),
   }
 }
 
@@ -111,9 +127,10 @@ export function standardRequests(count: number, checksEach: number, subjects = 1
   const random = randomOf(checksEach)
   return times(count, () => {
     const number = random.below(subjects)
-    const subject = `user${number}`
+    const subject = userId(number)
     return {
       subject,
+      number,
       roles: rolesOf(number),
       questions: times(checksEach, () => questionOf(random, subject, subjects)),
     }
@@ -122,8 +139,8 @@ export function standardRequests(count: number, checksEach: number, subjects = 1
 
 function questionOf(random: Random, subject: string, subjects: number): Question {
   const row = {
-    id: `row${random.below(1_000_000)}`,
-    ownerId: random.chance(0.3) ? subject : `user${random.below(subjects)}`,
+    id: uuidOf(3, random.below(1_000_000)),
+    ownerId: random.chance(0.3) ? subject : userId(random.below(subjects)),
     status: random.pick(STATUSES),
     locked: random.chance(0.1),
   }
@@ -137,4 +154,9 @@ export function checkBody({ subject, questions }: Request): string {
     resource: { id, properties },
   }))
   return JSON.stringify({ subject: { id: subject }, checks })
+}
+
+/** The same in the subject's own tenant, of so many. */
+export function checkBodyAmong(tenants: number): (request: Request) => string {
+  return (request) => `{"tenant":"${tenantId(request.number % tenants)}",${checkBody(request).slice(1)}`
 }

@@ -68,46 +68,22 @@ export function* findResidual(
   if (!rules.known || actor.bans.some(isInForce)) return false
   const ownership = ownershipFor(actor, type)
   const routes = yield* routesOf(actor, rules, facts.now)
-  const when = (predicate: { tree: Condition } | undefined, wanted: boolean) =>
-    predicate ? whenIt(predicate.tree, wanted, facts) : wanted
-
-  function* held({ rowTest, rows }: Route, wanted: boolean): Steps<Residual> {
-    const inTenant = when(rowTest, wanted)
-    if (!rows) return inTenant
-    const [either, both] = wanted ? [anyOf, allOf] : [allOf, anyOf]
-    const isOpen = !type?.privacy ? wanted : signed(type.privacy.isMarked.tree, !wanted)
-    const isBelow = (type?.parents ?? []).flatMap((parent, place) => {
-      const above = rows.filter((row) => rules.typesAbove[place]?.has(row.type))
-      if (above.length === 0) return []
-      const ids = descend(above, parent.type)
-      return (!wanted || ids.length > 0) && signed({ kind: 'names', left: parent.variable, ids }, wanted)
-    })
-    yield
-    return both([
-      either([
-        isOneOf(
-          rows.filter((row) => row.type === rules.typeName),
-          wanted,
-        ),
-        both([isOpen, either(isBelow)]),
-      ]),
-      inTenant,
-    ])
+  const asked: Asked = {
+    rules,
+    descend,
+    when: (predicate, wanted) => (predicate ? whenIt(predicate.tree, wanted, facts) : wanted),
   }
-
-  function* heldByEach(some: readonly Route[], wanted: boolean): Steps<Residual[]> {
-    const found: Residual[] = []
-    for (const route of some) found.push(yield* held(route, wanted))
-    return found
-  }
+  const { when } = asked
 
   const undenied: Residual[] = []
   for (const deny of rules.denies) {
     const aimedAt = yield* heldByEach(
+      asked,
       routes.filter((route) => route.rules.subjectTo.includes(deny)),
       false,
     )
     const sparing = yield* heldByEach(
+      asked,
       routes.filter((route) => route.rules.exemptFrom.includes(deny)),
       true,
     )
@@ -116,7 +92,7 @@ export function* findResidual(
 
   const waysTo = new Map<Grants, Set<Residual>>()
   for (const route of routes) {
-    const way = route.rules.grants.length > 0 && (yield* held(route, true))
+    const way = route.rules.grants.length > 0 && (yield* held(asked, route, true))
     for (const grants of route.rules.grants) waysTo.set(grants, (waysTo.get(grants) ?? new Set<Residual>()).add(way))
     yield
   }
@@ -142,6 +118,35 @@ export function* findResidual(
   const isUnbanned =
     !type?.rowTenant || following.length === 0 || whenIt(inTenantsOf(following, type.rowTenant), false, facts)
   return allOf([when(wall?.rowTest, true), isGranted, isUnbanned, ...undenied])
+}
+
+interface Asked {
+  readonly rules: PermissionRules
+  readonly descend: Descent
+  when(predicate: { tree: Condition } | undefined, wanted: boolean): Residual
+}
+
+function* held({ rules, descend, when }: Asked, { rowTest, rows }: Route, wanted: boolean): Steps<Residual> {
+  const { type } = rules
+  const inTenant = when(rowTest, wanted)
+  if (!rows) return inTenant
+  const [either, both] = wanted ? [anyOf, allOf] : [allOf, anyOf]
+  const isOpen = !type?.privacy ? wanted : signed(type.privacy.isMarked.tree, !wanted)
+  const isBelow = (type?.parents ?? []).flatMap((parent, place) => {
+    const above = rows.filter((row) => rules.typesAbove[place]?.has(row.type))
+    if (above.length === 0) return []
+    const ids = descend(above, parent.type)
+    return (!wanted || ids.length > 0) && signed({ kind: 'names', left: parent.variable, ids }, wanted)
+  })
+  yield
+  const own = rows.filter((row) => row.type === rules.typeName)
+  return both([either([isOneOf(own, wanted), both([isOpen, either(isBelow)])]), inTenant])
+}
+
+function* heldByEach(asked: Asked, some: readonly Route[], wanted: boolean): Steps<Residual[]> {
+  const found: Residual[] = []
+  for (const route of some) found.push(yield* held(asked, route, wanted))
+  return found
 }
 
 function isOneOf(rows: readonly Ref[], wanted: boolean): Residual {

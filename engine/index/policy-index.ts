@@ -44,11 +44,11 @@ const MOST_MOVES_TRACED = 200
 
 /** A whole policy in memory, in the form that checks read. */
 export class PolicyIndex {
-  readonly roles = new RoleGraph()
-  readonly rules = new RuleBook(this.roles)
+  readonly roles: RoleGraph
+  readonly rules: RuleBook
   readonly subjects = new AtomicRefMap<Subject>()
   readonly records = new AtomicRefMap<Properties>()
-  readonly recordsByTenant = new RecordsByTenant(this.records, this.rules.types)
+  readonly recordsByTenant: RecordsByTenant
   /** The properties of those that have been given any. */
   readonly tenants = new Map<string, Properties>()
   /** How many assignments, personal denies and memberships name each tenant. */
@@ -59,8 +59,14 @@ export class PolicyIndex {
   readonly readCondition: ConditionReader
   readonly graph: RowGraph = new RowGraph()
 
-  /** The parser is passed in, so that a view, whose conditions arrive as trees, can do without it. Nor has a view records: it brings its own hierarchy. */
-  constructor(readCondition: ConditionReader, hierarchy?: Hierarchy) {
+  /**
+   * The parser is passed in, so that a view, whose conditions arrive as trees, can do without it. Nor has a view
+   * records: it brings its own hierarchy, and may share its types, roles and denies with other views.
+   */
+  constructor(readCondition: ConditionReader, hierarchy?: Hierarchy, shared?: Pick<PolicyIndex, 'roles' | 'rules'>) {
+    this.roles = shared?.roles ?? new RoleGraph()
+    this.rules = shared?.rules ?? new RuleBook(this.roles)
+    this.recordsByTenant = new RecordsByTenant(this.records, this.rules.types)
     this.hierarchy = hierarchy ?? new Hierarchy(this.graph.find)
     this.readCondition = readCondition
   }

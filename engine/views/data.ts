@@ -45,6 +45,8 @@ export interface ViewData {
   readonly decisionLog?: 'off' | 'denied' | 'all'
   /** For a cache: the groups that the rules depend on. */
   readonly groups?: readonly string[]
+  /** For a cache: the revision's mark. */
+  readonly mark?: string
   readonly context?: Properties
   readonly rules: ViewRules
 }

@@ -252,7 +252,10 @@ test('the admin client reaches every admin route', async () => {
   await admin.tenantCeiling.put({ permissions: ['wiki:*'] })
   expect(await admin.tenantCeiling.get()).toEqual({ permissions: ['wiki:*'] })
   await admin.tenantCeiling.delete()
-  expect(await admin.roles.assignable(bot, { tenant: 7 }).toArray()).toContainEqual({ name: 'own', tenant: '7' })
+  expect(await admin.roles.assignable(bot, { tenant: 7, expiresAt: new Date('2998-01-01') }).toArray()).toContainEqual({
+    name: 'own',
+    tenant: '7',
+  })
 
   await admin.subjects.join(bot, 'bots')
   expect(await count(admin.shares.list({ type: 'wiki', id: 1 }))).toBe(0)

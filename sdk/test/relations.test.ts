@@ -29,10 +29,15 @@ const RULES = {
 }
 const load = (document) => api.put('/v1/policy?prune=true', { ...RULES, ...document })
 
-test('after any write, a cached view equals a fresh one', async () => {
+test('after any write, a kept view equals a fresh one, confirmed or live', async () => {
   const clients = [{}, { tenant: 'a' }].map((claims) => ({
     tenant: claims.tenant,
-    fresh: clientOf(api.url, { token: tokenOf(claims) }),
+    confirming: spiedClient(api.url, { token: tokenOf(claims) }),
+    // With no marks, nothing is kept.
+    fresh: spiedClient(api.url, { token: tokenOf(claims) }, async (_, send) => {
+      const answer = await send()
+      return Response.json({ ...(await answer.json()), mark: undefined }, answer)
+    }).gate,
     ...spiedClient(api.url, { token: tokenOf(claims), cache: 'live' }),
   }))
   const writer = clientOf(api.url)
@@ -53,12 +58,15 @@ test('after any write, a cached view equals a fresh one', async () => {
       async function compare({ revision }) {
         // Each stream has then passed the write on, so a view that is still cached was judged to be untouched.
         await expect.poll(() => clients.every(({ gate }) => gate.revision >= revision), { interval: 1 }).toBe(true)
-        const pairs = await Promise.all(
-          questions.map(({ client, asked }) => Promise.all([client.gate.view(asked), client.fresh.view(asked)])),
+        const answers = await Promise.all(
+          questions.map(({ client: { gate, confirming, fresh }, asked }) =>
+            Promise.all([gate, confirming.gate, fresh].map(async (one) => (await one.view(asked)).toJSON().rules)),
+          ),
         )
-        for (const [cached, fresh] of pairs) expect(cached.toJSON().rules).toEqual(fresh.toJSON().rules)
-        counts.views += pairs.length
+        for (const [live, confirmed, fresh] of answers) expect([live, confirmed]).toEqual([fresh, fresh])
+        counts.views += answers.length
       }
+      await writer.admin.policy.put({ roles: {}, tenants: {}, denies: {}, subjects: [] }, { prune: true })
       await compare(await writer.admin.policy.put(document, { prune: true }))
       for (const one of operations) {
         const written = await writer.admin
@@ -70,8 +78,9 @@ test('after any write, a cached view equals a fresh one', async () => {
   )
   await Promise.all(clients.map(({ gate, tenant }) => gate.view({ tenant })))
   await fc.assert(property, { seed: SEED, numRuns: 50 })
-  const fetched = clients.reduce((sum, { sent }) => sum + sent('/v1/view').length, 0)
-  expect([counts.writes > 250, counts.views - fetched > 600]).toEqual([true, true])
+  expect(counts.writes).toBeGreaterThan(250)
+  for (const kind of [clients, clients.map(({ confirming }) => confirming)])
+    expect(counts.views - kind.reduce((sum, { sent }) => sum + sent('/v1/view').length, 0)).toBeGreaterThan(600)
 })
 
 describe('after a warm allow', () => {

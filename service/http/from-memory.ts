@@ -10,7 +10,11 @@ export interface Question {
   readonly tenant?: string | undefined
 }
 
-/** Makes the JSON text of an answer from the index. It may be begun again, so it must change nothing before its last step. */
+/**
+ * Makes the JSON text of an answer from the index. It may be begun again, so it must change nothing before its last step.
+ * Let it call a generator of its module: one that is made for each request gets a prototype of its own, and V8 then
+ * moves the whole request to its old space, which halves the rate.
+ */
 type Work = (now: number) => Steps<string>
 
 interface Job {

@@ -1,5 +1,7 @@
 import type { ServerResponse } from 'node:http'
+import { touchesViews } from '../../engine/views/revisions.js'
 import type { Instance } from '../instance.js'
+import type { Position } from '../store/position.js'
 import type { RevisionEvent } from '../sync/feed.js'
 import { touchedFor, type Watcher } from '../sync/touched.js'
 
@@ -7,9 +9,12 @@ export interface Watch extends Watcher {
   readonly since: number | undefined
   /** When the watcher's token expires. */
   readonly until: number
+  /** Given if the watcher is a cache that `wait=all` waits for. */
+  readonly cache: { readonly boundMs: number; readonly markSuffix: string } | undefined
 }
 
 const HEARTBEAT_MS = 500
+const QUICKEST_HEARTBEAT_MS = 100
 /** A reader that leaves this much unread is dropped. It can resume. */
 const MOST_UNREAD = 1024 * 1024
 
@@ -17,34 +22,49 @@ const MOST_UNREAD = 1024 * 1024
 export function streamRevisions(
   instance: Instance,
   response: ServerResponse,
-  { since, until, ...watcher }: Watch,
+  { since, until, cache, ...watcher }: Watch,
 ): void {
-  const { feed, replica, membership, lifecycle } = instance
+  const { feed, replica, membership, lifecycle, caches } = instance
   if (response.destroyed) return
   const openedAt = performance.now()
+  const lease = cache && caches.open(cache.boundMs)
+  let isOpen = true
 
-  function send(name: string, data: { revision: number } & Record<string, unknown>): void {
+  function send(name: string, { revision, stamp }: Position, more: object): void {
+    if (!isOpen) return
+    const data = JSON.stringify({ revision, mark: cache && stamp + cache.markSuffix, ...more })
     if (response.writableLength > MOST_UNREAD) response.destroy()
-    else response.write(`id: ${data.revision}\nevent: ${name}\ndata: ${JSON.stringify(data)}\n\n`)
+    else response.write(`id: ${revision}\nevent: ${name}\ndata: ${data}\n\n`)
   }
-  const onReset = () => send('reset', { revision: replica.position.revision })
-  const onRevision = (event: RevisionEvent) =>
-    send('revision', { revision: event.revision, touched: touchedFor(watcher, event.footprint) })
+
+  function onReset(from: Position): void {
+    send('reset', replica.position, { receipt: lease?.owe(from) })
+  }
+
+  function onRevision(event: RevisionEvent): void {
+    const touched = touchedFor(watcher, event.footprint)
+    const before = { revision: event.revision - 1, stamp: event.previousStamp }
+    send('revision', event, { touched, receipt: touchesViews(touched) ? lease?.owe(before) : undefined })
+  }
 
   function beat(): void {
     const now = Date.now()
     // Silence tells a cache not to trust itself, so an instance that may be stale must not send heartbeats.
-    if (now >= until || !membership.isCurrent(now)) end()
+    if (now >= until || !membership.isCurrent(now) || lease?.renew() === false) end()
     else {
       const [elapsedMs, stalenessMs] = [Math.floor(performance.now() - openedAt), Math.ceil(membership.stalenessMs())]
-      send('heartbeat', { revision: replica.position.revision, stalenessMs, elapsedMs })
+      send('heartbeat', replica.position, { stalenessMs, elapsedMs, cache: lease?.id, boundMs: lease?.boundMs })
     }
   }
 
   function release(): void {
+    if (!isOpen) return
+    isOpen = false
     clearInterval(timer)
-    feed.off('revision', onRevision).off('reset', onReset)
     lifecycle.closing.removeEventListener('abort', end)
+    const unfollow = () => feed.off('revision', onRevision).off('reset', onReset)
+    if (lease) caches.close(lease, unfollow)
+    else unfollow()
   }
 
   function end(): void {
@@ -54,7 +74,8 @@ export function streamRevisions(
     else response.end()
   }
 
-  const timer = setInterval(beat, HEARTBEAT_MS)
+  const wantedMs = lease ? Math.max(lease.boundMs / 4, QUICKEST_HEARTBEAT_MS) : HEARTBEAT_MS
+  const timer = setInterval(beat, Math.min(wantedMs, HEARTBEAT_MS))
   response.once('close', release)
   lifecycle.closing.addEventListener('abort', end)
   feed.on('revision', onRevision).on('reset', onReset)
@@ -66,6 +87,6 @@ export function streamRevisions(
   const missed = since === undefined ? [] : feed.since(since)
   // A backlog that would have the reader dropped at once is no use to it.
   if (missed && JSON.stringify(missed).length < MOST_UNREAD / 2) missed.forEach(onRevision)
-  else onReset()
+  else onReset(replica.position)
   beat()
 }

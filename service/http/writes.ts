@@ -1,6 +1,6 @@
 import * as z from 'zod'
 import type { SentSubject } from '../../engine/decisions/sent-subject.js'
-import { planRequest, targetsFor } from '../../engine/delegation/judge.js'
+import { planRequest, type RequestTerms, targetsFor } from '../../engine/delegation/judge.js'
 import { DEFAULT_SUBJECT_TYPE, type Ref } from '../../engine/policy/model.js'
 import { closed, read, refuseInput } from '../../engine/policy/reading.js'
 import { InputError, type Path } from '../../engine/problems.js'
@@ -16,6 +16,7 @@ import { paced } from '../pacing.js'
 import { quotasOf } from '../settings.js'
 import { readReferrers } from '../store/read-referrers.js'
 import { eraseHistory, erasuresIn } from '../sync/erasing.js'
+import { waitForAll } from '../sync/freshness.js'
 import type { Write, Written } from '../sync/writer.js'
 import { tagWith } from './pages.js'
 import { wholeNumber } from './query.js'
@@ -25,7 +26,10 @@ import { type Call, type Route, route } from './route.js'
 export const ENTRY_BYTES = 16 * 1024 * 1024
 
 export const writeQuery = {
-  wait: z.literal('all').optional().describe('Answer only when no instance can decide from an older revision.'),
+  wait: z
+    .literal('all')
+    .optional()
+    .describe('Answer only when no instance or live cache can decide from an older revision.'),
   timeoutMs: wholeNumber(0, 3_600_000)
     .optional()
     .describe('With `wait=all`: answer 202 if this much time passes first.'),
@@ -45,7 +49,7 @@ export const writtenSchema = z.object({
 
 export type WriteAnswer = z.input<typeof writtenSchema>
 
-export interface WriteRequest extends Pick<Write, 'plan' | 'dryRun' | 'tenant'> {
+export interface WriteRequest extends Pick<Write, 'plan' | 'isApartFrom' | 'dryRun' | 'tenant'> {
   /** Whom it is made for. */
   readonly as?: Ref | undefined
   readonly erasures?: readonly Erasure[]
@@ -86,7 +90,7 @@ export async function commit(
     notFound = new InputError('not_found', [{ path: [], message: 'there is no such entry, nor any trace of one' }])
   // Also when nothing changed: a revoke that is sent again still waits for the first to arrive everywhere.
   if (query.wait) {
-    const wait = () => instance.membership.waitForAll(revision, query.timeoutMs, instance.lifecycle.deadline)
+    const wait = () => waitForAll(instance, revision, query.timeoutMs, instance.lifecycle.deadline)
     answer.behind = await traced(request, 'gatepost.wait_all', wait)
     if (answer.behind) reply.code(202)
   }
@@ -106,10 +110,14 @@ export function writeOf(
   subject?: SentSubject,
 ): WriteRequest {
   const [first] = operations
+  function termsNow(): RequestTerms {
+    const as = subject && { subject, now: Date.now(), isConfined: isConfined(call.caller) }
+    return { listAt, as, quotas: quotasFor(call, as) }
+  }
   return {
+    isApartFrom: (earlier, index) => earlier.leaveAlone(index, operations, termsNow()),
     async plan(index, trx) {
-      const as = subject && { subject, now: Date.now(), isConfined: isConfined(call.caller) }
-      const terms = { listAt, as, quotas: quotasFor(call, as) }
+      const terms = termsNow()
       return planRequest(index, operations, terms, await readReferrers(trx, targetsFor(index, operations, terms)))
     },
     tenant: first && 'tenant' in first ? first.tenant : undefined,

@@ -32,23 +32,25 @@ export interface AuditFilter {
   readonly until?: string
 }
 
-export async function saveAudit(
-  trx: Db,
-  { revision, changes }: Revision,
-  { actor, as, requestId }: Author,
-): Promise<void> {
+type Authored = Revision & { readonly author: Author }
+
+export function saveAudit(trx: Db, revisions: readonly Authored[]): Promise<void> {
+  return insertRows(trx, 'gatepost_audit', auditRows(revisions))
+}
+
+function* auditRows(revisions: readonly Authored[]): Generator<Row<'gatepost_audit'>> {
   // As text once, and not once for each row.
   const writtenAt = new Date().toISOString()
-  function* rows(): Generator<Row<'gatepost_audit'>> {
+  for (const { revision, changes, author } of revisions) {
     for (const [position, change] of changes.entries()) {
       yield {
         revision,
         position,
         written_at: writtenAt,
-        actor,
-        as_type: as?.type,
-        as_id: as?.id,
-        request_id: requestId,
+        actor: author.actor,
+        as_type: author.as?.type,
+        as_id: author.as?.id,
+        request_id: author.requestId,
         kind: change.kind,
         tenant: tenantOf(change),
         subject_id: 'subject' in change ? change.subject.id : undefined,
@@ -56,7 +58,6 @@ export async function saveAudit(
       }
     }
   }
-  await insertRows(trx, 'gatepost_audit', rows())
 }
 
 /** Newest first. */

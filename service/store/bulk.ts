@@ -52,7 +52,7 @@ export async function insertRows<Table extends keyof Tables>(
 }
 
 /** Runs a statement for each chunk, and makes the next chunk while Postgres works on the one before. */
-async function inTurn(chunks: Iterator<string>, run: (chunk: string) => Promise<unknown>): Promise<void> {
+export async function inTurn(chunks: Iterator<string>, run: (chunk: string) => Promise<unknown>): Promise<void> {
   const next = () => nextTurn().then(() => chunks.next())
   for (let chunk = chunks.next(); !chunk.done; ) [, chunk] = await Promise.all([run(chunk.value), next()])
 }

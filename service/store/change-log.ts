@@ -1,31 +1,36 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { sql } from 'kysely'
 import type { Change } from '../../engine/policy/change.js'
-import { jsonChunks } from './bulk.js'
+import { inTurn, jsonChunks, type Row } from './bulk.js'
 import { LOG_FENCE } from './fence.js'
 import type { Position, Revision } from './position.js'
 import type { Db } from './tables.js'
 
 /** An instance further behind than this reloads, which is quicker than replaying. */
 export const REVISIONS_KEPT = 10_000
-const PARTS_PER_READ = 32
+const PARTS_PER_READ = 128
 const QUICK_BYTES = 128 * 1024
 const BYTES_PER_READ = 2 * 1024 * 1024
 
-export async function appendToLog(
-  trx: Db,
-  { revision, stamp, previousStamp, changes }: Revision,
-  isFenced: boolean,
-): Promise<void> {
-  const chunks = jsonChunks(isFenced ? [LOG_FENCE, ...changes] : changes)
-  for (let part = 0, chunk = chunks.next(); !chunk.done; part++) {
-    const row = { revision, part, stamp, previous_stamp: previousStamp, changes: chunk.value }
-    chunk = chunks.next()
-    await trx
-      .insertInto('gatepost_change_log')
-      .values({ ...row, is_last: chunk.done === true })
-      .execute()
+type Logged = Revision & { readonly isFenced: boolean }
+
+function* logRows(revisions: readonly Logged[]): Generator<Row<'gatepost_change_log'>> {
+  for (const { revision, stamp, previousStamp, changes, isFenced } of revisions) {
+    const chunks = jsonChunks(isFenced ? [LOG_FENCE, ...changes] : changes)
+    for (let part = 0, chunk = chunks.next(); !chunk.done; part++) {
+      const row = { revision, part, stamp, previous_stamp: previousStamp, changes: chunk.value }
+      chunk = chunks.next()
+      yield { ...row, is_last: chunk.done === true }
+    }
   }
+}
+
+export async function appendToLog(trx: Db, revisions: readonly Logged[]): Promise<void> {
+  await inTurn(jsonChunks(logRows(revisions)), (chunk) =>
+    sql`insert into gatepost_change_log (revision, part, is_last, stamp, previous_stamp, changes)
+      select revision, part, is_last, stamp, previous_stamp, changes
+      from json_populate_recordset(null::gatepost_change_log, ${chunk}::text::json)`.execute(trx),
+  )
 }
 
 export interface Tail {
@@ -48,9 +53,9 @@ interface LogRow {
 
 /**
  * `quickDb` is asked only for what is small, since it may give up quickly. The rest is read through `db`. If the log
- * turns out to hold the revision `inHand`, that is not read again.
+ * turns out to hold the revisions `inHand`, which one transaction made, they are not read again.
  */
-export async function readTail(quickDb: Db, db: Db, from: Position, inHand?: Revision): Promise<Tail> {
+export async function readTail(quickDb: Db, db: Db, from: Position, inHand: readonly Revision[] = []): Promise<Tail> {
   const revisions: Revision[] = []
   let changes: Change[] = []
   let last = from
@@ -71,7 +76,8 @@ export async function readTail(quickDb: Db, db: Db, from: Position, inHand?: Rev
     if (head.revision - from.revision > REVISIONS_KEPT) return { head, revisions }
     for (const row of rows) {
       if (row.previous_stamp !== last.stamp || row.part !== part) return { head, revisions }
-      if (row.stamp === inHand?.stamp) return { head, revisions: [...revisions, inHand] }
+      const known = inHand.findIndex(({ stamp }) => stamp === row.stamp)
+      if (known >= 0) return { head, revisions: [...revisions, ...inHand.slice(known)] }
       if (row.changes === null) break
       if (part > 0) await nextTurn()
       changes.push(...JSON.parse(row.changes).filter(({ kind }: Change) => kind !== LOG_FENCE.kind))

@@ -15,8 +15,16 @@ export interface Database {
 export interface Sharing {
   /** Connections kept for staying current. They give up quickly, and other work cannot use them up. */
   readonly db: Db
-  /** Calls back soon after any instance commits, as long as LISTEN works. Nothing may depend on it. */
-  onCommit(listener: () => void): void
+  /** Calls back as long as LISTEN works. Nothing may depend on it. */
+  listen(news: News): void
+  /** Sends a cache's receipt to all instances, if it can. */
+  passOn(receipt: string): void
+}
+
+export interface News {
+  /** Some instance has committed. */
+  onCommit(): void
+  onReceipt(receipt: string): void
 }
 
 export interface Connection {

@@ -2,11 +2,11 @@ import { sql } from 'kysely'
 import type { Position } from './position.js'
 import type { Db } from './tables.js'
 
-/** What an instance says of itself. */
+/** What an instance says of itself. Its position is the oldest that it, or one of its caches, may decide by. */
 export interface Heartbeat extends Position {
   readonly id: string
   readonly name: string
-  /** Zero once it has left. */
+  /** Zero once it has left, and no cache relies on it. */
   readonly stalenessMs: number
   /** Different in every heartbeat. */
   readonly beat: number
@@ -32,9 +32,12 @@ export async function saveHeartbeat(
     .execute()
 }
 
-/** Marks an instance as holding no lease. The row stays a while, so that others can tell leaving from a lost row. */
-export async function markLeft(db: Db, id: string): Promise<void> {
-  await db.updateTable('gatepost_instances').set({ staleness_ms: 0, beat: 0 }).where('id', '=', id).execute()
+/**
+ * Marks an instance as holding no lease, but for the `cachesMs` that its caches have left. The row stays a while, so
+ * that others can tell leaving from a lost row.
+ */
+export async function markLeft(db: Db, id: string, cachesMs: number): Promise<void> {
+  await db.updateTable('gatepost_instances').set({ staleness_ms: cachesMs, beat: 0 }).where('id', '=', id).execute()
 }
 
 /** Removes an instance, if this is still its last heartbeat. */

@@ -2,9 +2,9 @@ import { connect } from 'node:net'
 import pg from 'pg'
 import type { Logger } from 'pino'
 import { ApiError, reasonOf, StartError } from '../errors.js'
-import { CommitListener } from './commit-listener.js'
 import { type Connection, type Database, kyselyOver } from './database.js'
 import { migrate } from './migrate.js'
+import { Listener, receiptSender } from './notifications.js'
 import type { Db } from './tables.js'
 
 export interface PostgresOptions {
@@ -37,14 +37,15 @@ export async function openPostgres(options: PostgresOptions, log: Logger): Promi
   // A hung connection must be given up well before the instance goes stale.
   const syncTimeoutMs = Math.min(Math.max(options.maxStalenessMs / 3, 500), 3000)
   const syncDb = openPool(options.url, 2, syncTimeoutMs)
-  let listener: CommitListener | undefined
+  let listener: Listener | undefined
   return {
     db,
     sharing: {
       db: syncDb,
-      onCommit(onCommit) {
-        if (options.listens) listener = new CommitListener(settingsOf(options.url, syncTimeoutMs), onCommit, log)
+      listen(news) {
+        if (options.listens) listener = new Listener(settingsOf(options.url, syncTimeoutMs), news, log)
       },
+      passOn: receiptSender(db),
     },
     async close() {
       listener?.close()

@@ -4,8 +4,8 @@ import type { Plan } from '../../engine/writes/planner.js'
 import { ApiError } from '../errors.js'
 import { type Author, saveAudit } from './audit.js'
 import { appendToLog } from './change-log.js'
-import { COMMIT_CHANNEL } from './commit-listener.js'
 import { needsFence, saveFence } from './fence.js'
+import { COMMIT_CHANNEL } from './notifications.js'
 import type { Position, Revision } from './position.js'
 import { saveChanges } from './save-changes.js'
 import type { Db } from './tables.js'
@@ -79,20 +79,35 @@ export async function keepingAlive<T>(trx: Db, work: Promise<T>): Promise<T> {
   }
 }
 
-/** Stores a plan as the next revision, with its change log and audit entries. Call it within `asOnlyWriter`. */
-export async function saveRevision(trx: Db, head: Position, plan: Plan, author: Author): Promise<Revision> {
-  const next = { revision: head.revision + 1, stamp: randomUUID(), previousStamp: head.stamp, changes: plan.changes }
-  await saveChanges(trx, plan)
-  const isFenced = plan.changes.some(needsFence)
-  if (isFenced) await saveFence(trx)
-  await appendToLog(trx, next, isFenced)
-  await saveAudit(trx, next, author)
-  if (plan.changes.length >= LARGE_WRITE) {
+export interface Accepted {
+  readonly plan: Plan
+  readonly author: Author
+}
+
+/**
+ * Stores plans as the next revisions, each with its change log and audit entries. No two may change one entry, nor any
+ * a role unless it is the only one. Call it within `asOnlyWriter`.
+ */
+export async function saveRevisions(trx: Db, head: Position, writes: readonly Accepted[]): Promise<Revision[]> {
+  const [first] = writes
+  if (!first) return []
+  let last = head
+  const revisions = writes.map(({ plan: { changes }, author }) => {
+    const previousStamp = last.stamp
+    last = { revision: last.revision + 1, stamp: randomUUID() }
+    return { ...last, previousStamp, changes, author, isFenced: changes.some(needsFence) }
+  })
+  const changes = writes.length === 1 ? first.plan.changes : revisions.flatMap((one) => one.changes)
+  await saveChanges(trx, { ...first.plan, changes })
+  if (revisions.some(({ isFenced }) => isFenced)) await saveFence(trx)
+  await appendToLog(trx, revisions)
+  await saveAudit(trx, revisions)
+  if (changes.length >= LARGE_WRITE) {
     await sql`analyze gatepost_roles, gatepost_subjects, gatepost_assignments, gatepost_memberships, gatepost_audit`.execute(
       trx,
     )
   }
-  await sql`update gatepost_head set revision = ${next.revision}, stamp = ${next.stamp}
+  await sql`update gatepost_head set revision = ${last.revision}, stamp = ${last.stamp}
     returning pg_notify(${COMMIT_CHANNEL}, '')`.execute(trx)
-  return next
+  return revisions
 }

@@ -4,7 +4,9 @@ import { reasonOf } from '../errors.js'
 import { shared, within } from '../pacing.js'
 import type { Sharing } from '../store/database.js'
 import { type InstanceRow, markLeft, saveHeartbeat } from '../store/instances.js'
+import type { Position } from '../store/position.js'
 import type { Db } from '../store/tables.js'
+import { type Caches, receiptSchema } from './caches.js'
 import { Lease, moment, outlasting } from './lease.js'
 import { type InstanceStatus, type Membership, newIdentity } from './membership.js'
 import type { Replica } from './replica.js'
@@ -18,6 +20,7 @@ export class Follower implements Membership {
   readonly #identity = newIdentity()
   readonly #db: Db
   readonly #replica: Replica
+  readonly #caches: Caches
   readonly #maxStalenessMs: number
   readonly #log: Logger
   readonly #lease: Lease
@@ -31,9 +34,10 @@ export class Follower implements Membership {
 
   readonly catchUp: () => Promise<void> = shared(() => this.#replica.catchUp(this.#db))
 
-  private constructor(db: Db, replica: Replica, maxStalenessMs: number, log: Logger) {
+  private constructor(db: Db, replica: Replica, caches: Caches, maxStalenessMs: number, log: Logger) {
     this.#db = db
     this.#replica = replica
+    this.#caches = caches
     this.#maxStalenessMs = maxStalenessMs
     this.#log = log
     this.#lease = new Lease(maxStalenessMs)
@@ -45,10 +49,20 @@ export class Follower implements Membership {
   }
 
   /** Resolves once the instance is registered and current. */
-  static async join(sharing: Sharing, replica: Replica, maxStalenessMs: number, log: Logger): Promise<Follower> {
-    const follower = new Follower(sharing.db, replica, maxStalenessMs, log)
+  static async join(
+    sharing: Sharing,
+    replica: Replica,
+    caches: Caches,
+    maxStalenessMs: number,
+    log: Logger,
+  ): Promise<Follower> {
+    const follower = new Follower(sharing.db, replica, caches, maxStalenessMs, log)
     await follower.#confirm()
-    sharing.onCommit(() => void follower.#follow())
+    sharing.listen({
+      onCommit: () => void follower.#follow(),
+      onReceipt: (text) => void caches.receive(receiptSchema.parse(JSON.parse(text))),
+    })
+    caches.on('settle', () => void follower.#attempt(follower.#confirm))
     follower.#polling = follower.#poll()
     return follower
   }
@@ -67,6 +81,13 @@ export class Follower implements Membership {
 
   async instances(): Promise<InstanceStatus[]> {
     return (await this.#roster.read()).map((row) => this.#statusOf(row))
+  }
+
+  self(): InstanceStatus {
+    const { revision } = this.#oldestInUse()
+    const lag = Math.max(this.#headRevision, this.#replica.position.revision) - revision
+    const silentMs = Math.round(this.stalenessMs())
+    return { ...this.#identity, revision, lag, silentMs, maxStalenessMs: this.#maxStalenessMs, self: true }
   }
 
   async waitForAll(revision: number, timeoutMs: number | undefined, signal: AbortSignal) {
@@ -97,7 +118,7 @@ export class Follower implements Membership {
     await this.#polling
     await this.#confirm().catch(() => undefined)
     // If this fails, the others remove the row once its lease has run out.
-    await markLeft(this.#db, this.#identity.id).catch(() => undefined)
+    await markLeft(this.#db, this.#identity.id, this.#caches.leaseLeftMs()).catch(() => undefined)
   }
 
   /**
@@ -107,13 +128,17 @@ export class Follower implements Membership {
   async #confirmOnce(): Promise<void> {
     if (this.#leaving.signal.aborted) return
     const since = moment()
-    const { position } = this.#replica
+    const position = this.#oldestInUse()
     const beat = ++this.#beats
     await saveHeartbeat(this.#db, { ...this.#identity, ...position, stalenessMs: this.#maxStalenessMs, beat })
     await this.catchUp()
     this.#lease.renew(since)
     // Tell waiting writers at once.
-    if (this.#replica.position !== position) void this.#attempt(this.#confirm)
+    if (this.#oldestInUse().stamp !== position.stamp) void this.#attempt(this.#confirm)
+  }
+
+  #oldestInUse(): Position {
+    return this.#caches.oldest() ?? this.#replica.position
   }
 
   #follow(): Promise<void> {
@@ -155,7 +180,7 @@ export class Follower implements Membership {
     const { id, name, silentMs, startedAt } = row
     const self = id === this.#identity.id
     // Its own row may be a heartbeat behind what it has applied.
-    const revision = self ? this.#replica.position.revision : row.revision
+    const revision = self ? this.#oldestInUse().revision : row.revision
     const lag = Math.max(0, row.headRevision - revision)
     return { id, name, revision, lag, silentMs, maxStalenessMs: row.stalenessMs, startedAt, self }
   }

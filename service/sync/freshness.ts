@@ -1,5 +1,6 @@
 import { ApiError } from '../errors.js'
-import type { Membership } from './membership.js'
+import type { Caches } from './caches.js'
+import type { InstanceStatus, Membership } from './membership.js'
 import type { Replica } from './replica.js'
 
 /** Leaves room to answer within two seconds. */
@@ -46,4 +47,19 @@ export function reach(replica: Replica, membership: Membership, revision: number
     )
     onMove()
   })
+}
+
+/**
+ * Resolves with undefined once no instance and no cache can decide from before a revision that this instance has
+ * applied. If the time is up first, it resolves with the instances that are behind, or whose caches are.
+ */
+export async function waitForAll(
+  { membership, caches }: { membership: Membership; caches: Caches },
+  ...[revision, timeoutMs, signal]: Parameters<Membership['waitForAll']>
+): Promise<InstanceStatus[] | undefined> {
+  const [others, areCachesCurrent] = await Promise.all([
+    membership.waitForAll(revision, timeoutMs, signal),
+    caches.catchUp(timeoutMs, signal),
+  ])
+  return areCachesCurrent ? others : [membership.self(), ...(others ?? [])]
 }

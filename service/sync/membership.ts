@@ -36,31 +36,28 @@ export interface Membership {
     signal: AbortSignal,
   ): Promise<InstanceStatus[] | undefined>
   instances(): Promise<InstanceStatus[]>
+  /** Its own status. It does no I/O. */
+  self(): InstanceStatus
   /** It stops deciding, and others stop waiting for it. */
   leave(): Promise<void>
 }
 
-export function newIdentity(): { id: string; name: string } {
-  return { id: randomUUID(), name: `${hostname()}:${process.pid}` }
+export function newIdentity(): Pick<InstanceStatus, 'id' | 'name' | 'startedAt'> {
+  return { id: randomUUID(), name: `${hostname()}:${process.pid}`, startedAt: new Date().toISOString() }
 }
 
 /** With the embedded store there is one instance, every write goes through it, and so it is always current. */
 export function soleMembership(replica: Replica, maxStalenessMs: number): Membership {
-  const self = {
-    ...newIdentity(),
-    lag: 0,
-    silentMs: 0,
-    maxStalenessMs,
-    startedAt: new Date().toISOString(),
-    self: true,
-  }
+  const fixed = { ...newIdentity(), lag: 0, silentMs: 0, maxStalenessMs, self: true }
+  const self = () => ({ ...fixed, revision: replica.position.revision })
   return {
     isCurrent: () => true,
     stalenessMs: () => 0,
     lag: () => 0,
     catchUp: async () => undefined,
     waitForAll: async () => undefined,
-    instances: async () => [{ ...self, revision: replica.position.revision }],
+    instances: async () => [self()],
+    self,
     leave: async () => undefined,
   }
 }

@@ -22,8 +22,8 @@ interface Events {
 export class Replica extends EventEmitter<Events> {
   index: PolicyIndex
   position: Position
-  /** What this instance's own writer is committing. It takes effect only once the database shows it. */
-  committing: Revision | undefined
+  /** What this instance's own writer is committing. They take effect only once the database shows them. */
+  committing: readonly Revision[] = []
   readonly #db: Db
   readonly #turns = new Queue()
 

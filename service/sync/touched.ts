@@ -3,22 +3,7 @@ import { type Change, isBareSubject, tenantOf } from '../../engine/policy/change
 import { GROUP, type Ref } from '../../engine/policy/model.js'
 import { hasOpenRows } from '../../engine/review/extent.js'
 import { keyOf } from '../../engine/text.js'
-
-/** Whose decisions a revision may have changed. It may name too many, and never too few. */
-export interface Touched {
-  /** Everyone's. */
-  readonly all: boolean
-  /** Those of everyone in these tenants. */
-  readonly tenants: readonly string[]
-  /** Those of these subjects, in the given tenant or in all. */
-  readonly subjects: readonly (Ref & { readonly tenant?: string })[]
-  /** Those about some stored record. */
-  readonly records: boolean
-  /** Those of the members of these groups. */
-  readonly groups?: readonly string[]
-  /** Those of whoever has an assignment on one of these rows. */
-  readonly rows?: readonly Ref[]
-}
+import type { Touched } from '../../engine/views/revisions.js'
 
 /** What a revision changed, before it is put in terms that one watcher can use and may learn. */
 export interface Footprint {

@@ -159,6 +159,7 @@ describe('a token that is confined to a tenant', () => {
     const ask = (id, properties) =>
       acme().send('POST', '/v1/check', {
         tenant: 'acme',
+        subject: { id: 'zed', roles: [{ role: 'admin', tenant: 'acme' }] },
         checks: [{ permission: 'post:read', resource: { id, properties } }],
       })
     const answers = [
@@ -166,7 +167,7 @@ describe('a token that is confined to a tenant', () => {
       await ask('4', { orgId: 'globex' }),
       await ask('1', { orgId: 'acme' }),
     ]
-    expect(answers.map(({ body }) => body.results[0].reason === 'denied')).toEqual([true, true, false])
+    expect(answers.map(({ body }) => body.results[0].allowed)).toEqual([false, false, true])
     expect(
       (await acme().get('/v1/subjects/dave/permissions?tenant=acme')).items.filter(
         ({ assignment }) => assignment.resource,

@@ -1,5 +1,4 @@
 import { context, propagation } from '@opentelemetry/api'
-import { VIEW_VERSION, VIEW_VERSION_HEADER } from '../../../engine/views/data.js'
 import { type Problem, RequestError, UnavailableError } from '../errors.js'
 import type { ClientOptions } from './options.js'
 import { Tokens } from './tokens.js'
@@ -18,6 +17,10 @@ export interface Exchange {
   readonly headers?: Record<string, string> | undefined
   /** It is sent again only if it surely was not made: made twice, it could undo a later write by someone else. */
   readonly isWrite?: boolean
+  /** Not every instance has this route, nor may every proxy pass it: any 4xx page that is not Gatepost's is `not_found`. */
+  readonly isOptional?: boolean
+  /** It is tried at this address only, and once. */
+  readonly base?: string
   readonly timeoutMs?: number | undefined
   readonly signal?: AbortSignal | undefined
 }
@@ -67,10 +70,9 @@ export class Connection {
     return answer
   }
 
-  async openStream(base: string, path: string, token: string, signal: AbortSignal): Promise<AsyncIterable<Uint8Array>> {
-    const headers = { authorization: `Bearer ${token}`, [VIEW_VERSION_HEADER]: String(VIEW_VERSION) }
-    const { status, chunks } = await this.#transport.open({ method: 'GET', base, path, headers, signal })
-    if (status !== 200) throw new UnavailableError(`Gatepost answered ${path} with status ${status}.`)
+  async openStream(request: Omit<HttpRequest, 'method'>): Promise<AsyncIterable<Uint8Array>> {
+    const { status, chunks } = await this.#transport.open({ method: 'GET', ...request })
+    if (status !== 200) throw new UnavailableError(`Gatepost answered ${request.path} with status ${status}.`)
     return chunks
   }
 
@@ -91,6 +93,7 @@ export class Connection {
     propagation.inject(context.active(), headers)
     const token = exchange.token ?? (await unlessAborted(Promise.resolve(this.tokens.current()), signal)).token
     headers.authorization = `Bearer ${token}`
+    if (exchange.base) return this.#attempt(exchange.base, exchange, headers)
     const first = this.#preferred
     const silent = new Set<number>()
     let failure: unknown
@@ -148,7 +151,7 @@ export class Connection {
     }
     try {
       const { status, text } = await unlessAborted(send(), stop.signal)
-      const answer = readAnswer(status, text)
+      const answer = readAnswer(status, text, exchange)
       this.see(answer.revision)
       return answer
     } finally {
@@ -160,13 +163,15 @@ export class Connection {
 
 class Timeout extends Error {}
 
-function readAnswer(status: number, text: string): { revision?: unknown } {
+function readAnswer(status: number, text: string, { isOptional }: Exchange): { revision?: unknown } {
   let answer: Partial<Problem> | undefined
   try {
     answer = JSON.parse(text)
   } catch {
     // A proxy's own page, most likely.
   }
+  if (isOptional && status >= 400 && status < 500 && typeof answer?.code !== 'string')
+    answer = { code: 'not_found', detail: `status ${status}` }
   if (typeof answer !== 'object' || answer === null)
     throw new Error(`status ${status}, with a body that is not Gatepost's`)
   if (status === 200 || status === 202) return answer

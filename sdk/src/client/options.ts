@@ -2,9 +2,9 @@ import type { LocalDecision } from '../../../engine/views/local-decision.js'
 import type { Fetch } from './transport.js'
 
 export interface LiveCacheOptions {
-  /** How many views to keep. The default is 10,000. */
+  /** In place of `maxViews`. */
   readonly max?: number
-  /** A cached view is used only if it is known to have been right this recently. The default is 2,000. */
+  /** A cached view is used only if it is known to have been right this recently. The default is 2,000, and the service caps it. */
   readonly maxStalenessMs?: number
 }
 
@@ -19,7 +19,9 @@ export interface ClientOptions {
   readonly retries?: number
   /** Used in place of undici. */
   readonly fetch?: Fetch
-  /** Keeps views, and drops them when the service says that they changed. Off by default. */
+  /** How many compiled views to keep. Each is confirmed with the service before it is used. The default is 10,000. */
+  readonly maxViews?: number
+  /** Follows the service's stream, and then uses kept views without a request. Off by default. */
   readonly cache?: 'live' | LiveCacheOptions | false
   /** Hears every decision that a view makes. It cannot change one, and what it throws is ignored. */
   readonly onDecision?: (decision: LocalDecision) => unknown

@@ -4,9 +4,12 @@ import { KNOWN_SUBTREES_HEADER, VIEW_VERSION, VIEW_VERSION_HEADER, type ViewData
 import { type SentCircumstances, sentSubjectOf } from '../circumstances.js'
 import { RequestError, UnavailableError } from '../errors.js'
 import { asRequestError } from '../values.js'
+import { clockOf } from '../view/clock.js'
 import { type DecisionListener, LocalView } from '../view/local-view.js'
 import { CompiledView } from '../view/rules.js'
+import { Confirmer } from './confirmer.js'
 import type { Connection } from './connection.js'
+import { KeptViews } from './kept-views.js'
 import { KnownSubtrees } from './known-subtrees.js'
 import { LiveCache } from './live-cache.js'
 import { isUnknownField, plainSubjectOf, withoutUnreadGroups } from './older-instances.js'
@@ -25,22 +28,29 @@ export interface Freshness {
 export class ViewSource {
   readonly #connection: Connection
   readonly #onDecision: ClientOptions['onDecision']
-  readonly #cache: LiveCache | undefined
+  readonly #kept: KeptViews
+  readonly #confirmer: Confirmer
+  readonly #live: LiveCache | undefined
   readonly #reporter: Reporter
   readonly #subtrees = new KnownSubtrees()
   /** Requests that have not been sent yet. One that has been sent is not joined: it may predate the caller's question. */
   readonly #unsent = new Map<string, Promise<CompiledView>>()
 
-  constructor(connection: Connection, { cache, onDecision }: ClientOptions) {
+  constructor(connection: Connection, { cache, maxViews = 10_000, onDecision }: ClientOptions) {
     if (cache && cache !== 'live' && typeof cache !== 'object')
       throw new TypeError('createClient: "cache" must be "live"')
     this.#connection = connection
     this.#onDecision = onDecision
-    this.#cache = cache ? new LiveCache(connection, cache === 'live' ? {} : cache) : undefined
+    if (!Number.isSafeInteger(maxViews) || maxViews < 1)
+      throw new TypeError('createClient: "maxViews" must be a whole number above 0')
+    const { max = maxViews, maxStalenessMs } = (typeof cache === 'object' && cache) || {}
+    this.#kept = new KeptViews(max)
+    this.#confirmer = new Confirmer(connection, this.#kept)
+    this.#live = cache ? new LiveCache(connection, this.#kept, maxStalenessMs) : undefined
     this.#reporter = new Reporter(connection)
   }
 
-  /** The context is applied here and never sent, so one cached view serves every context. */
+  /** The context is applied here and never sent, so one kept view serves every context. */
   async get(
     asked: SentCircumstances,
     { atLeast = 0, maxStalenessMs }: Freshness,
@@ -52,11 +62,18 @@ export class ViewSource {
     const { subject, context } = asked
     const isPartial = subject?.properties?.isPartial
     const again = (same: SentCircumstances) => this.get(same, { atLeast, maxStalenessMs }, credential)
-    const cached = this.#cache?.get(question, credential, atLeast, maxStalenessMs)
-    const fetchView = () => this.#fetchOnce(question, credential, atLeast)
+    const kept = this.#kept.find(question, credential.reach)
+    let revision = kept && this.#live?.revisionOf(kept, atLeast, maxStalenessMs)
+    if (revision === undefined && this.#live) await this.#live.start(credential)
+    // A revision that this client has not seen may never come, and must hold up nobody else.
+    if (revision === undefined && kept && atLeast <= this.#connection.revision) {
+      const confirmed = await this.#confirmer.confirm(credential)
+      revision = confirmed && this.#kept.revisionOf(kept, confirmed.point)
+      if (confirmed) kept.view.clock = confirmed.clock
+    }
     let compiled: CompiledView
     try {
-      compiled = cached?.view ?? (await (this.#cache?.fill(question, credential, asked, fetchView) ?? fetchView()))
+      compiled = kept && revision !== undefined ? kept.view : await this.#fetchOnce(question, credential, atLeast)
     } catch (error) {
       if (!(error instanceof RequestError)) throw error
       const groupless = withoutUnreadGroups(asked, error.message)
@@ -70,21 +87,23 @@ export class ViewSource {
     }
     if (context?.isPartial) context.unfoldFor('context', compiled.variables)
     const known = withParts(context?.properties, context?.withheld)
-    return new LocalView(compiled, known, this.#listenerFor(compiled.data, credential), cached?.revision)
+    return new LocalView(compiled, known, this.#listenerFor(compiled.data, credential), revision)
   }
 
-  close(): Promise<void> {
-    this.#cache?.close()
-    return this.#reporter.flush()
+  async close(): Promise<void> {
+    await Promise.all([this.#live?.close(), this.#confirmer.idle()])
+    await this.#reporter.flush()
   }
 
   #fetchOnce(question: string, { token, reach }: Credential, atLeast: number): Promise<CompiledView> {
     const name = `${atLeast} ${reach} ${question}`
     let view = this.#unsent.get(name)
     if (!view) {
-      view = new Promise<void>(afterThisTick).then(() => {
+      view = new Promise<void>(afterThisTick).then(async () => {
         this.#unsent.delete(name)
-        return this.#fetch(question, token, atLeast)
+        const fetched = await this.#fetch(question, token, atLeast)
+        this.#kept.keep(question, reach, fetched)
+        return fetched
       })
       this.#unsent.set(name, view)
     }
@@ -103,10 +122,8 @@ export class ViewSource {
         headers: { [VIEW_VERSION_HEADER]: String(VIEW_VERSION), [KNOWN_SUBTREES_HEADER]: known },
       }),
     )
-    // The least difference between the clocks that explains when the view was issued.
-    const skewMs = Math.max(0, data.issuedAt - Date.now()) + Math.min(0, data.issuedAt - sentAt)
     try {
-      return new CompiledView(data, skewMs)
+      return new CompiledView(data, clockOf(data.issuedAt, sentAt))
     } catch (error) {
       throw new UnavailableError('The view that Gatepost gave cannot be read.', error)
     }

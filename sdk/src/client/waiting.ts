@@ -27,3 +27,11 @@ export function afterThisTick(work: () => void): void {
   const defer = globalThis.process?.versions?.node ? globalThis.process.nextTick : queueMicrotask
   void Promise.resolve().then(() => defer(work))
 }
+
+// Taken now, since an app's tests may later put a fake in its place.
+const immediately = globalThis.setImmediate as ((work: () => void) => unknown) | undefined
+
+/** Resolves once the event loop has read all the requests that are waiting. Where it cannot tell, after this tick. */
+export function nextTurn(): Promise<void> {
+  return new Promise(immediately && globalThis.process?.versions?.node ? (go) => immediately(go) : afterThisTick)
+}

@@ -193,7 +193,7 @@ export class LocalView implements View {
 
   filter(permission: string): Filter {
     if (!isAskable(permission)) return { kind: 'none' }
-    return filterOf(this.#compiled.actor, permission, this.#context, this.#compiled.now())
+    return copyOf(filterOf(this.#compiled.actor, permission, this.#context, this.#compiled.now()))
   }
 
   get cacheKey(): string {
@@ -212,7 +212,13 @@ export class LocalView implements View {
     const withholds = [context, rules.subject?.properties ?? {}]
       .flatMap(Object.values)
       .some((value) => isObject(value) && isWithheld(value))
-    return { version: withholds ? 2 : version, revision: this.revision, issuedAt: this.#compiled.now(), context, rules }
+    return {
+      version: withholds ? 2 : version,
+      revision: this.revision,
+      issuedAt: this.#compiled.now(),
+      context,
+      rules: copyOf(rules),
+    }
   }
 
   #contextRead(): Properties {
@@ -293,6 +299,13 @@ export class LocalView implements View {
     this.#shortcuts.clear()
     this.#shortcutsEnd = Number.POSITIVE_INFINITY
   }
+}
+
+/** What an app is handed is its own to change: the original may be part of other views. */
+function copyOf<T>(value: T): T {
+  if (Array.isArray(value)) return value.map(copyOf) as T
+  if (!isObject(value) || Object.getPrototypeOf(value) !== Object.prototype) return value
+  return Object.fromEntries(Object.entries(value).map(([key, part]) => [key, copyOf(part)])) as T
 }
 
 const NOT_A_PERMISSION = 'permission: must be type:action, without "*" or white space'

@@ -1,8 +1,10 @@
 import { Readable } from 'node:stream'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import * as z from 'zod'
+import type { Batch } from '../../../engine/decisions/batch.js'
 import { limits } from '../../../engine/limits.js'
 import { read } from '../../../engine/policy/reading.js'
+import type { Steps } from '../../../engine/steps.js'
 import * as messages from '../authzen/messages.js'
 import { type Sought, search } from '../authzen/search.js'
 import { confine, decideChecks, tenantOfBatch } from '../decide.js'
@@ -24,9 +26,12 @@ const example = {
 function evaluateOne(call: Call<unknown, unknown>) {
   const batch = { checks: [messages.checkOf(read(messages.evaluationSchema, call.request.body, 'invalid_request'))] }
   confine(call.caller, batch)
-  return answerFromMemory(call, { tenant: tenantOfBatch(batch) }, function* (now) {
-    return JSON.stringify((yield* decideChecks(call, batch, now)).map(messages.decisionOf)[0])
-  })
+  return answerFromMemory(call, { tenant: tenantOfBatch(batch) }, (now) => answerOf(call, batch, now, 'one'))
+}
+
+function* answerOf(call: Call<unknown, unknown>, batch: Batch, now: number, form: 'one' | 'many'): Steps<string> {
+  const evaluations = (yield* decideChecks(call, batch, now)).map(messages.decisionOf)
+  return JSON.stringify(form === 'one' ? evaluations[0] : { evaluations })
 }
 
 /** The sought part's own id or name is ignored, so a stand-in takes its place until the search fills it in. */
@@ -118,10 +123,9 @@ export const authzenRoutes: Route[] = [
       confine(call.caller, batch)
       const semantic = options?.evaluations_semantic ?? 'execute_all'
       const stopsAt = semantic === 'execute_all' ? undefined : semantic === 'permit_on_first_permit'
-      return answerFromMemory(call, { tenant: tenantOfBatch(batch) }, function* (now) {
-        const results = yield* decideChecks(call, { ...batch, stopsAt }, now)
-        return JSON.stringify({ evaluations: results.map(messages.decisionOf) })
-      })
+      return answerFromMemory(call, { tenant: tenantOfBatch(batch) }, (now) =>
+        answerOf(call, { ...batch, stopsAt }, now, 'many'),
+      )
     },
   }),
   searchRoute('subject', 'Find the stored subjects that may do something'),

@@ -1,12 +1,13 @@
 import * as z from 'zod'
-import { readBatch } from '../../../engine/decisions/batch.js'
+import { type Batch, readBatch } from '../../../engine/decisions/batch.js'
 import { type CheckResult, PLAIN_RESULTS } from '../../../engine/decisions/check.js'
 import { batchSchemaOf, checkSchema } from '../../../engine/decisions/request.js'
 import { limits } from '../../../engine/limits.js'
+import type { Steps } from '../../../engine/steps.js'
 import { confine, decideChecks, tenantOfBatch } from '../decide.js'
 import { answerFromMemory } from '../from-memory.js'
 import { resultResponse } from '../responses.js'
-import { type Route, route } from '../route.js'
+import { type Call, type Route, route } from '../route.js'
 
 export const EXAMPLE_CHECK = {
   subject: { id: 'alice' },
@@ -34,13 +35,16 @@ export const checkRoutes: Route[] = [
     handle(call) {
       const batch = readBatch(call.request.body)
       confine(call.caller, batch)
-      return answerFromMemory(call, { atLeast: batch.atLeast, tenant: tenantOfBatch(batch) }, function* (now) {
-        const results = (yield* decideChecks(call, batch, now)).map(resultText)
-        return `{"revision":${call.instance.replica.position.revision},"results":[${results.join(',')}]}`
-      })
+      const question = { atLeast: batch.atLeast, tenant: tenantOfBatch(batch) }
+      return answerFromMemory(call, question, (now) => answerOf(call, batch, now))
     },
   }),
 ]
+
+function* answerOf(call: Call<unknown, unknown>, batch: Batch, now: number): Steps<string> {
+  const results = (yield* decideChecks(call, batch, now)).map(resultText)
+  return `{"revision":${call.instance.replica.position.revision},"results":[${results.join(',')}]}`
+}
 
 const PLAIN_TEXTS = new Map(Object.values(PLAIN_RESULTS).map((result) => [result, JSON.stringify(result)]))
 

@@ -5,6 +5,7 @@ import { checkRoutes } from './check.js'
 import { denyRoutes } from './denies.js'
 import { healthRoutes } from './health.js'
 import { holdingRoutes } from './holdings.js'
+import { keptViewRoutes } from './kept-views.js'
 import { policyRoutes } from './policy.js'
 import { recordRoutes } from './records.js'
 import { resourceRoutes } from './resources.js'
@@ -19,6 +20,7 @@ import { watchRoutes } from './watch.js'
 export const routes: readonly Route[] = [
   ...checkRoutes,
   ...viewRoutes,
+  ...keptViewRoutes,
   ...policyRoutes,
   ...resourceRoutes,
   ...roleRoutes,

@@ -4,12 +4,14 @@ import { filterRequestSchema, viewRequestSchema } from '../../../engine/decision
 import { findFilter } from '../../../engine/filters/filter.js'
 import { limits } from '../../../engine/limits.js'
 import { read } from '../../../engine/policy/reading.js'
+import type { Steps } from '../../../engine/steps.js'
 import { findViewRules, groupsBehind } from '../../../engine/views/build.js'
 import { VIEW_VERSION_HEADER, versionOf } from '../../../engine/views/data.js'
 import { decisionReportSchema } from '../../../engine/views/local-decision.js'
 import { isConfined, requireTenant, requireWithinTenant } from '../../auth/caller.js'
 import { answerFromMemory } from '../from-memory.js'
-import { type Route, route } from '../route.js'
+import { markSuffix } from '../marks.js'
+import { type Call, type Route, route } from '../route.js'
 import { requireReader, viewText } from '../view-text.js'
 
 const shared = { method: 'POST', tag: 'Decisions', access: ['check'], tenantIn: 'body' } as const
@@ -37,36 +39,13 @@ export const viewRoutes: Route[] = [
       decisionLog: z.enum(['off', 'denied', 'all']),
       context: z.record(z.string(), z.unknown()).optional(),
       groups: z.array(z.string()).optional(),
+      mark: z.string().optional(),
       rules: z.record(z.string(), z.unknown()),
     }),
     handle(call) {
-      const { request, reply, instance } = call
-      const { subject, tenant, context, atLeast } = read(viewRequestSchema, request.body, 'invalid_request')
-      requireWithinTenant(call.caller, subject, tenant)
-      return answerFromMemory(call, { atLeast, tenant }, function* (now) {
-        const { index, position } = instance.replica
-        const actor = resolveActor(index, subject, tenant, { isConfined: isConfined(call.caller) })
-        const rules = yield* findViewRules(actor, now)
-        yield
-        const version = versionOf(rules)
-        requireReader(version, request.headers)
-        const { tag, content } = viewText(context, rules, request.headers)
-        yield
-        reply.header('etag', tag).header('cache-control', 'private, no-cache')
-        if (request.headers['if-none-match']?.includes(tag)) {
-          reply.code(304)
-          return ''
-        }
-        const groups = request.headers[VIEW_VERSION_HEADER] ? groupsBehind(actor) : undefined
-        const head = {
-          version,
-          revision: position.revision,
-          issuedAt: now,
-          decisionLog: instance.decisionLog.mode,
-          groups,
-        }
-        return `${JSON.stringify(head).slice(0, -1)},${content().slice(1)}`
-      })
+      const asked = read(viewRequestSchema, call.request.body, 'invalid_request')
+      requireWithinTenant(call.caller, asked.subject, asked.tenant)
+      return answerFromMemory(call, asked, (now) => viewAnswer(call, asked, now))
     },
   }),
   route({
@@ -82,19 +61,9 @@ export const viewRoutes: Route[] = [
       condition: z.record(z.string(), z.unknown()).optional().describe('With kind "some": a tree over the row.'),
     }),
     handle(call) {
-      const { subject, tenant, context, permission, atLeast } = read(
-        filterRequestSchema,
-        call.request.body,
-        'invalid_request',
-      )
-      requireWithinTenant(call.caller, subject, tenant)
-      return answerFromMemory(call, { atLeast, tenant }, function* (now) {
-        const { index, position } = call.instance.replica
-        const actor = resolveActor(index, subject, tenant, { isConfined: isConfined(call.caller) })
-        const filter = yield* findFilter(actor, permission, context, now)
-        yield
-        return JSON.stringify({ revision: position.revision, ...filter })
-      })
+      const asked = read(filterRequestSchema, call.request.body, 'invalid_request')
+      requireWithinTenant(call.caller, asked.subject, asked.tenant)
+      return answerFromMemory(call, asked, (now) => filterAnswer(call, asked, now))
     },
   }),
   route({
@@ -127,3 +96,46 @@ export const viewRoutes: Route[] = [
     },
   }),
 ]
+
+function* viewAnswer(
+  { request, reply, instance, caller }: Call<unknown, unknown>,
+  { subject, tenant, context }: z.output<typeof viewRequestSchema>,
+  now: number,
+): Steps<string> {
+  const { index, position } = instance.replica
+  const actor = resolveActor(index, subject, tenant, { isConfined: isConfined(caller) })
+  const rules = yield* findViewRules(actor, now)
+  yield
+  const version = versionOf(rules)
+  requireReader(version, request.headers)
+  const { tag, content } = viewText(context, rules, request.headers)
+  yield
+  reply.header('etag', tag).header('cache-control', 'private, no-cache')
+  if (request.headers['if-none-match']?.includes(tag)) {
+    reply.code(304)
+    return ''
+  }
+  const head = {
+    version,
+    revision: position.revision,
+    issuedAt: now,
+    decisionLog: instance.decisionLog.mode,
+    ...(request.headers[VIEW_VERSION_HEADER] && {
+      groups: groupsBehind(actor),
+      mark: position.stamp + markSuffix(instance, caller),
+    }),
+  }
+  return `${JSON.stringify(head).slice(0, -1)},${content().slice(1)}`
+}
+
+function* filterAnswer(
+  { instance, caller }: Call<unknown, unknown>,
+  { subject, tenant, context, permission }: z.output<typeof filterRequestSchema>,
+  now: number,
+): Steps<string> {
+  const { index, position } = instance.replica
+  const actor = resolveActor(index, subject, tenant, { isConfined: isConfined(caller) })
+  const filter = yield* findFilter(actor, permission, context, now)
+  yield
+  return JSON.stringify({ revision: position.revision, ...filter })
+}
