@@ -10,9 +10,9 @@ if (!Number.isInteger(seed) || !Number.isInteger(rounds) || rounds < 1)
   throw new Error('--seed and --rounds take whole numbers')
 
 console.log(`Seed ${seed}: ${rounds} rounds, each with every fault (${FAULTS.join(', ')})`)
-const { violations, writes, waits, answers } = await runFaults({ seed, rounds })
+const { violations, writes, shared, waits, answers } = await runFaults({ seed, rounds })
 console.log(
-  `${writes} writes, ${waits} completed wait=all revokes, ${answers} answers, ${violations.length} violations`,
+  `${writes} writes (${shared} shared a commit), ${waits} completed wait=all revokes, ${answers} answers, ${violations.length} violations`,
 )
 for (const violation of violations.slice(0, 20)) console.error(violation)
 process.exitCode = violations.length > 0 ? 1 : 0

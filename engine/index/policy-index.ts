@@ -18,7 +18,7 @@ import { AtomicRefMap, type Edits, overlaid, RefMap } from './ref-map.js'
 import { RoleGraph, type RoleUpdate } from './roles.js'
 import { climb, RowGraph } from './row-graph.js'
 import { RuleBook } from './rules.js'
-import { applyToSubject } from './subject-edits.js'
+import { applyToSubject, compact } from './subject-edits.js'
 
 interface Prepared {
   readonly types: Map<string, CompiledType | null>
@@ -134,6 +134,14 @@ export class PolicyIndex {
     yield* this.graph.tidy(links)
     yield* this.subjects.fold()
     yield* this.records.fold()
+  }
+
+  /** Adds a subject to an index that is still being loaded: nothing has read it, and it lacks this one. */
+  load(ref: Ref, subject: Subject): void {
+    this.subjects.load(ref, compact(subject))
+    for (const parts of [subject.roles, subject.denies, subject.groups ?? []])
+      for (const { tenant } of parts)
+        if (tenant !== undefined) this.entryCounts.set(tenant, (this.entryCounts.get(tenant) ?? 0) + 1)
   }
 
   /** Does all that is slow or could throw, and changes nothing. */

@@ -97,6 +97,11 @@ export class AtomicRefMap<T> {
     return this.ofType()
   }
 
+  /** Only while nothing reads the map. */
+  load(ref: Ref, value: T): void {
+    this.#base.set(ref, value)
+  }
+
   /** The edits laid before must have been folded in. */
   lay(edits: Edits<T>): void {
     this.#overlay = edits

@@ -55,10 +55,11 @@ function applyToList<T>(list: readonly T[], changes: readonly Transition<T>[], c
 const sharedSubjects = new LRUCache<string, Subject>({ max: 50_000 })
 const sharedAssignments = new LRUCache<string, Assignment>({ max: 50_000 })
 const sharedMemberships = new LRUCache<string, Membership>({ max: 50_000 })
+const sharedNames = new Map<string, string>()
 const MOST_SHARED = 8
 
 /** Most subjects are a few roles and nothing else. Those that are alike share one object. */
-function compact({ properties, roles, denies, groups }: Subject): Subject {
+export function compact({ properties, roles, denies, groups }: Subject): Subject {
   const bare = isEmpty(properties)
   const build = (): Subject => ({
     properties: bare ? NO_PROPERTIES : properties,
@@ -81,9 +82,21 @@ function isCommon({ resource, expiresAt }: Assignment): boolean {
 }
 
 function shareAssignment(assignment: Assignment): Assignment {
-  return isCommon(assignment)
-    ? share(sharedAssignments, keyOf(assignment.role, assignment.tenant), assignment)
-    : assignment
+  const { role, tenant, resource, expiresAt } = assignment
+  if (expiresAt !== undefined) return assignment
+  if (!resource) return share(sharedAssignments, keyOf(role, tenant), assignment)
+  // These take more room than the rest of a share, so all use one copy of each.
+  if (tenant !== undefined) Reflect.set(assignment, 'tenant', shareName(tenant))
+  Reflect.set(resource, 'type', shareName(resource.type))
+  return assignment
+}
+
+function shareName(name: string): string {
+  const shared = sharedNames.get(name)
+  if (shared !== undefined) return shared
+  if (sharedNames.size >= 50_000) sharedNames.clear()
+  sharedNames.set(name, name)
+  return name
 }
 
 function shareMembership(membership: Membership): Membership {

@@ -84,9 +84,22 @@ function by<T>(schema: z.ZodType<T>): EntryReader<T> {
   }
 }
 
+/** A large document whose long lists are made one item at a time, so that they are never all in memory as written. */
+export class DocumentInPieces {
+  /** The document, with those lists empty. */
+  readonly outline: unknown
+  readonly itemsOf: (section: 'subjects' | 'records') => Iterable<unknown>
+
+  constructor(outline: unknown, itemsOf: DocumentInPieces['itemsOf']) {
+    this.outline = outline
+    this.itemsOf = itemsOf
+  }
+}
+
 /** Checks a document's shape. Throws an InputError that lists what is wrong. */
 export function* readDocument(input: unknown): Steps<PolicyDocument> {
-  const sections = read(outline, input, 'invalid_policy')
+  const pieces = input instanceof DocumentInPieces ? input : undefined
+  const sections = read(outline, pieces ? pieces.outline : input, 'invalid_policy')
   const problems = new Problems('invalid_policy')
 
   function* readNamed<T>(
@@ -106,11 +119,12 @@ export function* readDocument(input: unknown): Steps<PolicyDocument> {
     return entries
   }
 
-  function* readListed<T>(section: unknown[] | undefined, name: string, schema: z.ZodType<T>): Steps<T[] | undefined> {
-    if (!section) return undefined
+  function* readListed<T>(name: 'subjects' | 'records', schema: z.ZodType<T>): Steps<T[] | undefined> {
+    if (!sections[name]) return undefined
     const entries: T[] = []
-    for (const [at, item] of section.entries()) {
-      const entry = tryRead(schema, item, [name, at], problems)
+    let at = 0
+    for (const item of pieces?.itemsOf(name) ?? sections[name]) {
+      const entry = tryRead(schema, item, [name, at++], problems)
       if (entry) entries.push(entry)
       yield
     }
@@ -125,8 +139,8 @@ export function* readDocument(input: unknown): Steps<PolicyDocument> {
     const own = yield* readNamed(entry.roles, ['tenants', tenant, 'roles'], field.id, parseRole)
     tenants?.set(tenant, { properties: entry.properties, roles: own ?? new Map() })
   }
-  const subjects = yield* readListed(sections.subjects, 'subjects', subjectSchema)
-  const records = yield* readListed(sections.records, 'records', recordSchema)
+  const subjects = yield* readListed('subjects', subjectSchema)
+  const records = yield* readListed('records', recordSchema)
   problems.throwIfAny()
   const ceiling = sections.tenantCeiling && ceilingSchema.parse({ permissions: sections.tenantCeiling })
   return { resources, roles, denies, tenantCeiling: ceiling, tenants, subjects, records }

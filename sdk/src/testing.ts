@@ -96,7 +96,7 @@ export function createTestClient<P extends AnyPolicy = AnyPolicy>(
   }
 
   const transport = {
-    send,
+    send: (request: HttpRequest) => ({ reply: send(request), stop: () => undefined }),
     open: () => Promise.reject(new Error('A test client has no stream')),
     close: async () => undefined,
   }

@@ -256,9 +256,10 @@ describe('the live cache', () => {
     await load(BLOG)
     const { gate, sent } = spiedClient(url, { cache: 'live', ...options }, intercept)
     const isCached = async (who) => {
-      const before = sent('/v1/view').length
+      const asked = () => sent('/v1/view').length + sent('/v1/confirm').length
+      const before = asked()
       await gate.view(who)
-      return sent('/v1/view').length === before
+      return asked() === before
     }
     await expect.poll(() => isCached(alice)).toBe(true)
     return { gate, sent, isCached, creates: async () => (await gate.view(alice)).can('post:create') }
@@ -267,7 +268,7 @@ describe('the live cache', () => {
   test('is off by default', async () => {
     const { gate, requests } = spiedClient(api.url)
     for (let n = 0; n < 2; n++) await gate.view(alice)
-    expect(requests.map(({ path }) => path)).toEqual(['/v1/view', '/v1/view'])
+    expect(requests.map(({ path }) => path)).toEqual(['/v1/view', '/v1/confirm'])
   })
 
   test.each([

@@ -8,7 +8,7 @@ import { ApiError } from '../errors.js'
 import type { Instance } from '../instance.js'
 import { traceRequests } from '../observe/tracing.js'
 import type { TlsFiles } from '../settings.js'
-import { parseBodies } from './bodies/parsers.js'
+import { parseBodies, parsePolicies } from './bodies/parsers.js'
 import { guardRoutes } from './guard.js'
 import { serveDocs } from './openapi.js'
 import { shedLoad } from './overload.js'
@@ -53,7 +53,11 @@ export async function addRoutes(app: FastifyInstance, instance: Instance, keys: 
     refuse(instance, new ApiError('overloaded', 'This instance is overloaded; try again shortly.'), request, reply),
   )
   guardRoutes(app, new TokenVerifier(app, keys))
-  for (const route of routes) addRoute(app, instance, route)
+  for (const route of routes) if (!route.body?.policy) addRoute(app, instance, route)
+  await app.register(async (scope) => {
+    parsePolicies(scope)
+    for (const route of routes) if (route.body?.policy) addRoute(scope, instance, route)
+  })
   serveConsole(app)
   await serveDocs(app, routes, settings.GATEPOST_PUBLIC_URL)
 }

@@ -16,11 +16,7 @@ export async function serveDocs(
   routes: readonly Route[],
   publicUrl: string | undefined,
 ): Promise<void> {
-  const paths: Record<string, Record<string, object>> = {}
-  for (const route of routes) {
-    const path = route.url.replace(/:(\w+)/g, '{$1}')
-    paths[path] = { ...paths[path], [route.method.toLowerCase()]: operationOf(route) }
-  }
+  let paths: object | undefined
   const document = {
     openapi: '3.1.0',
     info: {
@@ -30,7 +26,11 @@ export async function serveDocs(
         'Choose Authorize and paste a token from `gatepost token`. The examples work against `policies/blog.yaml`.',
     },
     servers: [{ url: publicUrl ?? '/' }],
-    paths,
+    // Not before they are asked for, since that would slow every start.
+    get paths() {
+      paths ??= pathsOf(routes)
+      return paths
+    },
     components: {
       securitySchemes: { token: { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' } },
       schemas: { Problem: jsonSchemaOf(problemSchema) },
@@ -44,6 +44,15 @@ export async function serveDocs(
     })
     await docs.register(swaggerUi, { routePrefix: '/docs', theme: { title: 'Gatepost API' } })
   })
+}
+
+function pathsOf(routes: readonly Route[]): object {
+  const paths: Record<string, Record<string, object>> = {}
+  for (const route of routes) {
+    const path = route.url.replace(/:(\w+)/g, '{$1}')
+    paths[path] = { ...paths[path], [route.method.toLowerCase()]: operationOf(route) }
+  }
+  return paths
 }
 
 function jsonSchemaOf(schema: z.ZodType): JsonSchema {

@@ -1,15 +1,25 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { type RawBuilder, sql } from 'kysely'
+import type { Steps } from '../../engine/steps.js'
+import { paced } from '../pacing.js'
 import type { Db, Tables } from './tables.js'
 
 const MOST_ITEMS = 1000
-const MOST_CHARACTERS = 1_000_000
+const MOST_CHARACTERS = 500_000
+const ITEMS_PER_STEP = 50
 
-/** The items as JSON arrays, each small enough for one quick statement. */
-export function* jsonChunks(items: Iterable<unknown>): Generator<string> {
+/** Gives its items with pauses between them, at which it gives nothing. */
+export type Paused<T> = Generator<T | undefined, void>
+
+/** The items as JSON arrays, each small enough for one quick statement. An item that is undefined is a pause. */
+export function* jsonChunks(items: Iterable<unknown>): Paused<string> {
   let texts: string[] = []
   let characters = 0
   for (const item of items) {
+    if (item === undefined) {
+      yield
+      continue
+    }
     const text = JSON.stringify(item)
     texts.push(text)
     characters += text.length
@@ -17,7 +27,7 @@ export function* jsonChunks(items: Iterable<unknown>): Generator<string> {
       yield `[${texts.join(',')}]`
       texts = []
       characters = 0
-    }
+    } else if (texts.length % ITEMS_PER_STEP === 0) yield
   }
   if (texts.length > 0) yield `[${texts.join(',')}]`
 }
@@ -52,9 +62,18 @@ export async function insertRows<Table extends keyof Tables>(
 }
 
 /** Runs a statement for each chunk, and makes the next chunk while Postgres works on the one before. */
-export async function inTurn(chunks: Iterator<string>, run: (chunk: string) => Promise<unknown>): Promise<void> {
-  const next = () => nextTurn().then(() => chunks.next())
-  for (let chunk = chunks.next(); !chunk.done; ) [, chunk] = await Promise.all([run(chunk.value), next()])
+export async function inTurn<T>(chunks: Paused<T>, run: (chunk: T) => Promise<unknown>): Promise<void> {
+  const next = () => paced(nextOf(chunks))
+  for (let chunk = await next(); chunk !== undefined; )
+    [, chunk] = await Promise.all([run(chunk), nextTurn().then(next)])
+}
+
+function* nextOf<T>(chunks: Paused<T>): Steps<T | undefined> {
+  for (let step = chunks.next(); !step.done; step = chunks.next()) {
+    if (step.value !== undefined) return step.value
+    yield
+  }
+  return undefined
 }
 
 /** Deletes the rows that agree with one of `rows` in the `key` columns. */
@@ -62,7 +81,7 @@ export async function deleteRows<Table extends keyof Tables>(
   db: Db,
   table: Table,
   key: Column<Table>[],
-  rows: Iterable<Row<Table>>,
+  rows: Iterable<Row<Table> | undefined>,
 ): Promise<void> {
   const agrees = sql.join(
     key.map((column) => sql`kept.${sql.ref(column)} = gone.${sql.ref(column)}`),

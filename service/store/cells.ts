@@ -17,15 +17,25 @@ export const ROLE_NAME: RawBuilder<unknown> = sql`(select name from gatepost_rol
 export const assignmentCells = (role: RawBuilder<unknown>): RawBuilder<unknown> =>
   sql`array[${role}, entry.tenant, ${EXPIRY}, entry.resource_type, entry.resource_id]`
 
-/** Where and until when an entry holds. Only an assignment has cells for a resource. */
-function limitsOf([, tenant, expiry, type, id]: Cells): Omit<Assignment, 'role'> {
-  return {
-    ...(tenant !== null && { tenant }),
-    ...(typeof id === 'string' && { resource: { type: type as string, id } }),
-    ...(expiry !== null && { expiresAt: formatTime(Number(expiry)) }),
-  }
+/** Where and until when an entry holds. */
+function limitsOf([, tenant, expiry]: Cells): Pick<Assignment, 'tenant' | 'expiresAt'> {
+  return { ...(tenant !== null && { tenant }), ...(expiry !== null && { expiresAt: formatTime(Number(expiry)) }) }
 }
 
-export const toAssignment = (role: string, cells: Cells): Assignment => ({ role, ...limitsOf(cells) })
+export function toAssignment(role: string, cells: Cells): Assignment {
+  const [, tenant, expiry, type, id] = cells
+  const resource = typeof id === 'string' ? { type: type as string, id } : undefined
+  // The usual ones as literals: an object that is added to later takes more room.
+  const entry: Assignment =
+    tenant === null
+      ? resource
+        ? { role, resource }
+        : { role }
+      : resource
+        ? { role, tenant, resource }
+        : { role, tenant }
+  return expiry === null ? entry : { ...entry, expiresAt: formatTime(Number(expiry)) }
+}
+
 export const toDeny = (cells: Cells): PersonalDeny => ({ permission: cells[0], ...limitsOf(cells) })
 export const toMembership = (cells: Cells): Membership => ({ id: cells[0], ...limitsOf(cells) })

@@ -1,10 +1,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import { sql } from 'kysely'
+import { type Insertable, sql } from 'kysely'
 import type { Change } from '../../engine/policy/change.js'
-import { inTurn, jsonChunks, type Row } from './bulk.js'
+import { inTurn, jsonChunks, type Paused } from './bulk.js'
 import { LOG_FENCE } from './fence.js'
 import type { Position, Revision } from './position.js'
-import type { Db } from './tables.js'
+import type { Db, Tables } from './tables.js'
 
 /** An instance further behind than this reloads, which is quicker than replaying. */
 export const REVISIONS_KEPT = 10_000
@@ -12,25 +12,32 @@ const PARTS_PER_READ = 128
 const QUICK_BYTES = 128 * 1024
 const BYTES_PER_READ = 2 * 1024 * 1024
 
+type LogPart = Insertable<Tables['gatepost_change_log']>
 type Logged = Revision & { readonly isFenced: boolean }
 
-function* logRows(revisions: readonly Logged[]): Generator<Row<'gatepost_change_log'>> {
+/** The rows for each statement: many small revisions together, or one part of a large one. */
+function* logRows(revisions: readonly Logged[]): Paused<LogPart[]> {
+  let rows: LogPart[] = []
   for (const { revision, stamp, previousStamp, changes, isFenced } of revisions) {
-    const chunks = jsonChunks(isFenced ? [LOG_FENCE, ...changes] : changes)
-    for (let part = 0, chunk = chunks.next(); !chunk.done; part++) {
-      const row = { revision, part, stamp, previous_stamp: previousStamp, changes: chunk.value }
-      chunk = chunks.next()
-      yield { ...row, is_last: chunk.done === true }
+    let part = 0
+    for (const text of jsonChunks(isFenced ? [LOG_FENCE, ...changes] : changes)) {
+      if (text === undefined) {
+        yield
+        continue
+      }
+      if (part > 0) {
+        yield rows
+        rows = []
+      }
+      rows.push({ revision, part: part++, is_last: false, stamp, previous_stamp: previousStamp, changes: text })
     }
+    ;(rows.at(-1) as LogPart).is_last = true
   }
+  yield rows
 }
 
-export async function appendToLog(trx: Db, revisions: readonly Logged[]): Promise<void> {
-  await inTurn(jsonChunks(logRows(revisions)), (chunk) =>
-    sql`insert into gatepost_change_log (revision, part, is_last, stamp, previous_stamp, changes)
-      select revision, part, is_last, stamp, previous_stamp, changes
-      from json_populate_recordset(null::gatepost_change_log, ${chunk}::text::json)`.execute(trx),
-  )
+export function appendToLog(trx: Db, revisions: readonly Logged[]): Promise<void> {
+  return inTurn(logRows(revisions), (rows) => trx.insertInto('gatepost_change_log').values(rows).execute())
 }
 
 export interface Tail {

@@ -23,7 +23,7 @@ export interface Sharing {
 
 export interface News {
   /** Some instance has committed. */
-  onCommit(): void
+  onCommit(revision: number | undefined): void
   onReceipt(receipt: string): void
 }
 

@@ -3,7 +3,7 @@ import { sameJson } from '../../engine/json.js'
 import type { Change } from '../../engine/policy/change.js'
 import { GROUP } from '../../engine/policy/model.js'
 import { ERASED, type Erasure } from '../../engine/review/erasure.js'
-import { jsonChunks } from './bulk.js'
+import { inTurn, jsonChunks } from './bulk.js'
 import type { Db, Tables } from './tables.js'
 
 // Both functions go through their table in short statements that take no lock of the policy's, and can be run again.
@@ -41,7 +41,7 @@ export async function eraseFromAudit(db: Db, erasure: Erasure, erase: Eraser, re
           and (actor = ${erasure.id} or as_id = ${erasure.id} or strpos(change::text, ${spellingOf(erasure)}) > 0)
         order by revision, position for update`.execute(trx)
       const erased = rows.flatMap((row) => erasedEntry(row, erasure, erase) ?? [])
-      for (const chunk of jsonChunks(erased)) await updateEntries(trx, chunk, erasure)
+      await inTurn(jsonChunks(erased), (chunk) => updateEntries(trx, chunk, erasure))
       return erased.length
     })
     isFound ||= count > 0

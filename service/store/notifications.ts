@@ -27,7 +27,7 @@ export function receiptSender(db: Db): (receipt: string) => void {
 
 function hear(news: News, { channel, payload = '' }: pg.Notification): void {
   try {
-    if (channel === COMMIT_CHANNEL) news.onCommit()
+    if (channel === COMMIT_CHANNEL) news.onCommit(Number(payload) || undefined)
     else news.onReceipt(payload)
   } catch {
     // Any session of the database may notify, with any text.

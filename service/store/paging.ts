@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { type RawBuilder, sql } from 'kysely'
 
 export interface PageRequest<Key = string> {
@@ -31,6 +32,8 @@ export async function* allPages<T>(
     next = items.length < limit ? undefined : readPage({ limit, after: keyOf(last) })
     const settled = next?.catch(() => undefined)
     try {
+      // Lets the query leave before the caller takes the thread.
+      if (next) await nextTurn()
       yield items
     } finally {
       // A caller that stops early ends its transaction, which no read may outlive.

@@ -37,7 +37,7 @@ async function readRoleNames(db: Db, keys: ReadonlySet<string>): Promise<Map<str
 export async function readSubjects(db: Db, page: PageRequest, filter: SubjectFilter = {}): Promise<NamedSubject[]> {
   const visible = filter.confined ? sql`entry.tenant = ${filter.tenant}` : sql`true`
   const prefix = filter.prefix === undefined ? sql`true` : sql`starts_with(id, ${filter.prefix})`
-  const { rows } = await sql<NamedRecord & { roles: Cells[] | null; denies: Cells[] | null; groups: Cells[] | null }>`
+  const { rows } = await sql<NamedRecord & Parts>`
     select type, id, ${filter.confined ? sql`'{}'::jsonb` : sql`properties`} as properties,
       (select json_agg(${assignmentCells(sql`entry.role_key::text`)})
         from gatepost_assignments entry where ${OF_SUBJECT} and ${visible}) as roles,
@@ -52,14 +52,25 @@ export async function readSubjects(db: Db, page: PageRequest, filter: SubjectFil
   const keys = new Set<string>()
   for (const { roles } of rows) for (const [key] of roles ?? []) keys.add(key)
   const names = await readRoleNames(db, keys)
-  return rows.map(({ type, id, properties, roles, denies, groups }) => ({
+  return rows.map((row) => toSubject(row, row, names))
+}
+
+type Parts = Record<'roles' | 'denies' | 'groups', Cells[] | null | undefined>
+
+/** `names` has the roles' names by their keys. */
+export function toSubject(
+  { type, id, properties }: NamedRecord,
+  { roles, denies, groups }: Parts,
+  names: ReadonlyMap<string, string>,
+): NamedSubject {
+  return {
     type,
     id,
     properties,
     roles: (roles ?? []).map((cells) => toAssignment(names.get(cells[0]) as string, cells)).sort(compareAssignments),
     denies: (denies ?? []).map(toDeny).sort(comparePersonalDenies),
     groups: groups?.map(toMembership).sort(compareMemberships),
-  }))
+  }
 }
 
 /** Ids in order, for a search. With a tenant, only of the subjects that have an entry there, and of their members. */

@@ -108,6 +108,6 @@ export async function saveRevisions(trx: Db, head: Position, writes: readonly Ac
     )
   }
   await sql`update gatepost_head set revision = ${last.revision}, stamp = ${last.stamp}
-    returning pg_notify(${COMMIT_CHANNEL}, '')`.execute(trx)
+    returning pg_notify(${COMMIT_CHANNEL}, revision::text)`.execute(trx)
   return revisions
 }

@@ -12,7 +12,7 @@ import type { Steps } from '../../engine/steps.js'
 import { keyOf } from '../../engine/text.js'
 import type { Plan } from '../../engine/writes/planner.js'
 import { paced } from '../pacing.js'
-import { deleteRows, insertRows, type Row } from './bulk.js'
+import { deleteRows, insertRows, type Paused, type Row } from './bulk.js'
 import { type Db, rowKey } from './tables.js'
 
 type ByKind = { [Kind in Change['kind']]: ChangeOf<Kind>[] }
@@ -77,8 +77,12 @@ function* written<C extends Change, R>(changes: C[], toRows: (change: C & { afte
 }
 
 /** The row for each change that removes an entry. */
-function* removed<C extends Change, R>(changes: C[], toRow: (change: C & { before: object }) => R): Generator<R> {
-  for (const change of changes) if (!change.after) yield toRow(change as C & { before: object })
+function* removed<C extends Change, R>(changes: C[], toRow: (change: C & { before: object }) => R): Paused<R> {
+  for (let at = 0; at < changes.length; at++) {
+    const change = changes[at] as C
+    if (!change.after) yield toRow(change as C & { before: object })
+    else if (at % 5000 === 4999) yield
+  }
 }
 
 /** A plain insert is quicker, and will do when all that is written is new. */

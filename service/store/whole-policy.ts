@@ -1,9 +1,13 @@
+import { parseCondition } from '../../engine/conditions/parse.js'
+import { PolicyIndex } from '../../engine/index/policy-index.js'
 import type { Properties } from '../../engine/json.js'
-import { type Change, diffSubject } from '../../engine/policy/change.js'
+import type { Change } from '../../engine/policy/change.js'
 import { writeSubject } from '../../engine/policy/document.js'
+import { paced } from '../pacing.js'
+import { allSubjects } from './all-subjects.js'
 import { allPages } from './paging.js'
 import { type NamedRole, readDenies, readRoles, readTenantRoles, readTypes } from './read-rules.js'
-import { readRecords, readSubjects } from './read-subjects.js'
+import { readRecords } from './read-subjects.js'
 import { readCeiling, readTenantProperties } from './read-tenants.js'
 import type { Db } from './tables.js'
 
@@ -40,11 +44,12 @@ const tenants = (db: Db) =>
     (page) => readTenantProperties(db, page),
     ({ id }) => [id],
   )
-const subjects = (db: Db) => allPages(1000, (page) => readSubjects(db, page), refKey)
 const records = (db: Db) => allPages(1000, (page) => readRecords(db, page), refKey)
 
-/** The changes that build the stored policy from nothing, in groups that can each be applied alone. */
-export async function* readAsChanges(db: Db): AsyncGenerator<Change[]> {
+/** The stored policy in memory. */
+export async function readAsIndex(db: Db): Promise<PolicyIndex> {
+  const index = new PolicyIndex(parseCondition)
+  const apply = (changes: Change[]) => paced(index.apply(changes))
   const rules: Change[] = []
   for await (const page of types(db)) {
     for (const { type, ...after } of page) rules.push({ kind: 'resource', type, before: null, after })
@@ -58,17 +63,15 @@ export async function* readAsChanges(db: Db): AsyncGenerator<Change[]> {
     for (const { id, ...after } of page) rules.push({ kind: 'deny', id, before: null, after })
   }
   for (const after of await readCeiling(db)) rules.push({ kind: 'tenantCeiling', before: null, after })
-  yield rules
+  await apply(rules)
   for await (const page of tenants(db))
-    yield page.map(({ id, ...after }) => ({ kind: 'tenant', id, before: null, after }))
-  for await (const page of subjects(db)) {
-    const changes: Change[] = []
-    for (const subject of page) diffSubject({ type: subject.type, id: subject.id }, null, subject, changes)
-    yield changes
-  }
-  for await (const page of records(db)) {
-    yield page.map(({ type, id, properties }) => ({ kind: 'record', type, id, before: null, after: { properties } }))
-  }
+    await apply(page.map(({ id, ...after }) => ({ kind: 'tenant', id, before: null, after })))
+  for await (const page of allSubjects(db)) for (const subject of page) index.load(subject, subject)
+  for await (const page of records(db))
+    await apply(
+      page.map(({ type, id, properties }) => ({ kind: 'record', type, id, before: null, after: { properties } })),
+    )
+  return index
 }
 
 /** The stored policy as a JSON document, in pieces. Every section is present, so applying it with prune makes a copy. */
@@ -95,7 +98,7 @@ export async function readAsDocument(db: Db): Promise<Buffer[]> {
     const start = properties ? `${member('properties', properties)},` : ''
     return `${JSON.stringify(id)}:{${start}"roles":{${roles.map(roleMember).join(',')}}}`
   })
-  await section('},"subjects":[', subjects(db), (subject) => JSON.stringify(writeSubject(subject, subject)))
+  await section('},"subjects":[', allSubjects(db), (subject) => JSON.stringify(writeSubject(subject, subject)))
   await section('],"records":[', records(db), (record) => JSON.stringify(record))
   emit(']}')
   return pieces

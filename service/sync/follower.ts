@@ -14,6 +14,8 @@ import { Roster } from './roster.js'
 
 const LONGEST_POLL_MS = 500
 const LONGEST_WAIT_STEP_MS = 50
+/** After its own commits, an instance says so at most this often, since each heartbeat is a commit too. */
+const OWN_COMMIT_REST_MS = 50
 
 /** One of many instances on a Postgres database. docs/consistency.md argues why this is right. */
 export class Follower implements Membership {
@@ -27,6 +29,7 @@ export class Follower implements Membership {
   readonly #roster: Roster
   readonly #leaving = new AbortController()
   readonly #confirm = shared(() => this.#confirmOnce())
+  readonly #rest = shared(() => sleep(OWN_COMMIT_REST_MS))
   #polling: Promise<void> | undefined
   #beats = 0
   #headRevision = 0
@@ -59,7 +62,7 @@ export class Follower implements Membership {
     const follower = new Follower(sharing.db, replica, caches, maxStalenessMs, log)
     await follower.#confirm()
     sharing.listen({
-      onCommit: () => void follower.#follow(),
+      onCommit: (revision) => void follower.#follow(revision),
       onReceipt: (text) => void caches.receive(receiptSchema.parse(JSON.parse(text))),
     })
     caches.on('settle', () => void follower.#attempt(follower.#confirm))
@@ -141,10 +144,12 @@ export class Follower implements Membership {
     return this.#caches.oldest() ?? this.#replica.position
   }
 
-  #follow(): Promise<void> {
+  #follow(revision: number | undefined): Promise<void> {
+    const { committing, position } = this.#replica
+    const isKnown = revision !== undefined && revision <= (committing.at(-1) ?? position).revision
     return this.#attempt(async () => {
       if (this.#leaving.signal.aborted) return
-      await this.catchUp()
+      await (isKnown ? this.#rest() : this.catchUp())
       await this.#confirm()
     })
   }

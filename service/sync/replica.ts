@@ -1,12 +1,11 @@
 import { EventEmitter } from 'node:events'
-import { parseCondition } from '../../engine/conditions/parse.js'
-import { type Effect, PolicyIndex } from '../../engine/index/policy-index.js'
+import type { Effect, PolicyIndex } from '../../engine/index/policy-index.js'
 import { paced, Queue } from '../pacing.js'
 import { readTail } from '../store/change-log.js'
 import type { Position, Revision } from '../store/position.js'
 import { inSnapshot } from '../store/revisions.js'
 import type { Db } from '../store/tables.js'
-import { readAsChanges } from '../store/whole-policy.js'
+import { readAsIndex } from '../store/whole-policy.js'
 
 interface Events {
   /** The next revision has just taken effect. */
@@ -91,9 +90,5 @@ interface Loaded {
 }
 
 function load(db: Db): Promise<Loaded> {
-  return inSnapshot(db, async (snapshot, position) => {
-    const index = new PolicyIndex(parseCondition)
-    for await (const changes of readAsChanges(snapshot)) await paced(index.apply(changes))
-    return { index, position }
-  })
+  return inSnapshot(db, async (snapshot, position) => ({ index: await readAsIndex(snapshot), position }))
 }

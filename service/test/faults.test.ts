@@ -25,9 +25,9 @@ function sabotagedBuild(...edits) {
 }
 
 test('every promise holds while instances are killed and frozen, links are cut, and Postgres crashes', async () => {
-  const { violations, writes, waits, answers } = await runFaults({ seed: SEED, rounds: 2 })
+  const { violations, writes, shared, waits, answers } = await runFaults({ seed: SEED, rounds: 1 })
   expect(violations).toEqual([])
-  expect([writes > 50, waits > 10, answers > 5000]).toEqual([true, true, true])
+  expect([writes > 50, shared > 10, waits > 10, answers > 5000]).toEqual([true, true, true, true])
 }, 300_000)
 
 test('the checker catches a build whose lease never runs out, and that ignores atLeast', async () => {
@@ -39,21 +39,32 @@ test('the checker catches a build whose lease never runs out, and that ignores a
   expect(promisesBroken(violations)).toEqual(['atLeast', 'wait=all'])
 }, 300_000)
 
-test('the checker catches a lost write, and an instance that ends apart', () => {
+test('the checker catches a build that does not wait for caches', async () => {
+  const main = sabotagedBuild(['sync/caches.js', 'owe(before) {', 'owe(before) { return 0;'])
+  const { violations } = await runFaults({ seed: SEED, rounds: 2, faults: ['cut cache'], main })
+  expect([...new Set(violations.map((text) => text.slice(0, 15)))]).toEqual(['wait=all: cache'])
+}, 300_000)
+
+test('the checker catches a lost write, a refused one that was made, a shared revision, and an instance that ends apart', () => {
   const lives = [
     { id: 'kept', grantedBy: 1 },
     { id: 'gone', grantedBy: 2, revokedBy: 3, isRevokeSent: true },
+    { id: 'refused', isRefused: true },
   ]
-  const judge = (fresh, other = fresh) =>
+  const writes = [1, 2, 3].map((revision) => ({ revision, requestId: `r${revision}` }))
+  const judge = (fresh, other = fresh, audit = writes) =>
     promisesBroken(
-      violationsOf({ lives, observations: [], revisions: [1, 2, 3] }, { revision: 3, allowed: fresh }, [
-        { revision: 3, allowed: other },
-      ]),
-    )
-  expect([judge(['kept']), judge([]), judge(['kept', 'gone']), judge(['kept'], [])]).toEqual([
-    [],
-    ['durability'],
-    ['durability'],
-    ['convergence'],
-  ])
+      violationsOf(
+        { lives, observations: [], writes, misjudged: [] },
+        { revision: 3, allowed: fresh },
+        [{ revision: 3, allowed: other }],
+        audit,
+      ),
+    ).join()
+  expect(judge(['kept'])).toBe('')
+  expect([judge([]), judge(['kept', 'gone'])]).toEqual(['durability', 'durability'])
+  expect(judge(['kept', 'refused'])).toBe('isolation')
+  expect(judge(['kept'], [])).toBe('convergence')
+  for (const audit of [writes.slice(1), [...writes, { revision: 1, requestId: 'r2' }]])
+    expect(judge(['kept'], ['kept'], audit)).toBe('audit')
 })

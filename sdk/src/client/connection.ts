@@ -70,8 +70,8 @@ export class Connection {
     return answer
   }
 
-  async openStream(request: Omit<HttpRequest, 'method'>): Promise<AsyncIterable<Uint8Array>> {
-    const { status, chunks } = await this.#transport.open({ method: 'GET', ...request })
+  async openStream(request: Omit<HttpRequest, 'method'>, signal: AbortSignal): Promise<AsyncIterable<Uint8Array>> {
+    const { status, chunks } = await this.#transport.open({ method: 'GET', ...request }, signal)
     if (status !== 200) throw new UnavailableError(`Gatepost answered ${request.path} with status ${status}.`)
     return chunks
   }
@@ -134,23 +134,20 @@ export class Connection {
   async #attempt(base: string, exchange: Exchange, shared: Record<string, string>): Promise<unknown> {
     const { method, path, question, signal } = exchange
     const timeoutMs = exchange.timeoutMs ?? this.#options.timeoutMs ?? 2000
-    const stop = new AbortController()
-    const abort = () => stop.abort(signal?.reason)
-    const timer = setTimeout(() => stop.abort(new Timeout(`no answer within ${timeoutMs} ms`)), timeoutMs)
-    signal?.addEventListener('abort', abort)
-    const send = async () => {
-      const headers: HttpRequest['headers'] = { ...shared }
-      let { body } = exchange
-      if (question !== undefined) {
-        body = `{"atLeast":${Math.max(this.revision, exchange.atLeast ?? 0)}${question && ','}${question}}`
-        // A revision that this client saw is committed, so if the database lacks it there is nothing to wait for.
-        headers.prefer = 'wait=0'
-      }
-      if (body !== undefined) headers['content-type'] ??= 'application/json'
-      return this.#transport.send({ method, base, path, headers, body, signal: stop.signal })
+    const headers: HttpRequest['headers'] = { ...shared }
+    let { body } = exchange
+    if (question !== undefined) {
+      body = `{"atLeast":${Math.max(this.revision, exchange.atLeast ?? 0)}${question && ','}${question}}`
+      // A revision that this client saw is committed, so if the database lacks it there is nothing to wait for.
+      headers.prefer = 'wait=0'
     }
+    if (body !== undefined) headers['content-type'] ??= 'application/json'
+    const sending = this.#transport.send({ method, base, path, headers, body })
+    const abort = () => sending.stop(signal?.reason)
+    const timer = setTimeout(() => sending.stop(new Timeout(`no answer within ${timeoutMs} ms`)), timeoutMs)
+    signal?.addEventListener('abort', abort)
     try {
-      const { status, text } = await unlessAborted(send(), stop.signal)
+      const { status, text } = await sending.reply
       const answer = readAnswer(status, text, exchange)
       this.see(answer.revision)
       return answer

@@ -16,7 +16,7 @@ import { isUnknownField, plainSubjectOf, withoutUnreadGroups } from './older-ins
 import type { ClientOptions } from './options.js'
 import { Reporter } from './reporter.js'
 import type { Credential } from './tokens.js'
-import { afterThisTick } from './waiting.js'
+import { afterThisTick, nextTurn } from './waiting.js'
 
 export interface Freshness {
   readonly atLeast?: number | undefined
@@ -62,6 +62,8 @@ export class ViewSource {
     const { subject, context } = asked
     const isPartial = subject?.properties?.isPartial
     const again = (same: SentCircumstances) => this.get(same, { atLeast, maxStalenessMs }, credential)
+    // An app answers half as many requests again when those of one turn go through each step together.
+    if (this.#live) await nextTurn()
     const kept = this.#kept.find(question, credential.reach)
     let revision = kept && this.#live?.revisionOf(kept, atLeast, maxStalenessMs)
     if (revision === undefined && this.#live) await this.#live.start(credential)

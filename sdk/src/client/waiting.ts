@@ -31,7 +31,16 @@ export function afterThisTick(work: () => void): void {
 // Taken now, since an app's tests may later put a fake in its place.
 const immediately = globalThis.setImmediate as ((work: () => void) => unknown) | undefined
 
+let turn: Promise<void> | undefined
+
 /** Resolves once the event loop has read all the requests that are waiting. Where it cannot tell, after this tick. */
 export function nextTurn(): Promise<void> {
-  return new Promise(immediately && globalThis.process?.versions?.node ? (go) => immediately(go) : afterThisTick)
+  if (!immediately || !globalThis.process?.versions?.node) return new Promise(afterThisTick)
+  turn ??= new Promise((resolve) =>
+    immediately(() => {
+      turn = undefined
+      resolve()
+    }),
+  )
+  return turn
 }

@@ -114,7 +114,7 @@ export class Watcher {
         },
       })
       const decoder = new TextDecoder()
-      for await (const chunk of await this.#connection.openStream({ base, path, headers, signal: stop.signal })) {
+      for await (const chunk of await this.#connection.openStream({ base, path, headers }, stop.signal)) {
         parser.feed(decoder.decode(chunk, { stream: true }))
       }
     } finally {

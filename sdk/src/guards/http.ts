@@ -2,8 +2,9 @@ import type { Client } from '../client/client.js'
 import type { Action, AnyPolicy, Decision, Pattern, Permission, ResourceType, RoleName } from '../types.js'
 import type { LocalView } from '../view/local-view.js'
 import type { View } from '../view/view.js'
-import { type Awaitable, FAILURE_TEXTS, type Failure, GuardCore, type SourceOptions, type TakenView } from './core.js'
+import { type Awaitable, FAILURE_TEXTS, type Failure, GuardCore, type SourceOptions } from './core.js'
 import { checkOptions, loaderIn } from './options.js'
+import { notesOf } from './request-notes.js'
 import {
   assertPattern,
   combine,
@@ -13,7 +14,6 @@ import {
   needsSomeRow,
   type Requirement,
 } from './requirements.js'
-import { Trail } from './trail.js'
 
 // The guard for frameworks that have a request and a response: Express and Fastify.
 
@@ -72,8 +72,6 @@ export interface Guarded {
 export type Step<Request> = (request: Request) => Promise<Failure | undefined>
 
 const described = new WeakMap<object, { requirement: Requirement; loads: boolean; core: object }>()
-const viewsByGate = new WeakMap<Client, WeakMap<object, Map<string, TakenView>>>()
-const trails = new WeakMap<object, Trail>()
 
 export function requirementOf(hook: unknown): Requirement | undefined {
   return typeof hook === 'function' ? described.get(hook)?.requirement : undefined
@@ -85,26 +83,22 @@ export function httpGuard<P extends AnyPolicy, Hook extends object, Request exte
   toHook: (step: Step<Request>) => Hook,
 ): HttpGuard<P, Hook, Request> {
   const core = new GuardCore(gate, options)
-  const views = viewsByGate.get(gate) ?? new WeakMap<object, Map<string, TakenView>>()
-  viewsByGate.set(gate, views)
 
   async function view(request: Request): Promise<LocalView> {
     const asked = await core.circumstancesOf(request)
+    const { views } = notesOf(request)
     const key = JSON.stringify(asked)
-    const taken = views.get(request) ?? new Map<string, TakenView>()
-    const earlier = taken.get(key)
+    const earlier = views.find((taken) => taken.gate === gate && taken.key === key)
     if (earlier) return core.sharedView(asked, earlier)
     const first = core.fetchView(asked)
-    views.set(request, taken.set(key, { asked, view: first }))
+    views.push({ gate, key, asked, view: first })
     return first
   }
 
   function guard<Row extends object>(requirement: Requirement, rowOptions?: RowOptions<Request, Row>) {
     const loadRow = loaderIn(`The guard for ${requirement.text}`, rowOptions)
-    const rows = new WeakMap<object, Row>()
-    const hook = toHook(async (request) => {
-      const trail = trails.get(request) ?? new Trail()
-      trails.set(request, trail)
+    const hook: Hook = toHook(async (request) => {
+      const { trail, loaded } = notesOf(request)
       const outcome = await trail.follow(
         requirement,
         await core.authorize(
@@ -122,13 +116,13 @@ export function httpGuard<P extends AnyPolicy, Hook extends object, Request exte
         ...(loadRow && { resource: outcome.row }),
       }
       Object.assign(request, passed)
-      if (loadRow) rows.set(request, outcome.row as Row)
+      if (loadRow) loaded.push({ hook, row: outcome.row })
       return undefined
     })
     described.set(hook, { requirement, loads: loadRow !== undefined, core })
     return Object.assign(hook, {
       resourceOf(request: Request): Row {
-        const row = rows.get(request)
+        const row = notesOf(request).loaded.findLast((one) => one.hook === hook)?.row as Row | undefined
         if (!row) throw new TypeError('This guard has not loaded a row for this request')
         return row
       },
@@ -152,7 +146,7 @@ export function httpGuard<P extends AnyPolicy, Hook extends object, Request exte
         if (!subject)
           return { status: 401, refusal: { allowed: false, reason: 'no_grant', status: 401, required: 'a user' } }
         await gate.admin.subjects[op](subject, permission, { tenant })
-        views.delete(request)
+        notesOf(request).views.length = 0
         if ((request as Guarded).access) Object.assign(request, { access: await view(request) })
         return undefined
       } catch (error) {

@@ -2,27 +2,28 @@ import { once } from 'node:events'
 import { createRequire } from 'node:module'
 import { deserialize } from 'node:v8'
 import { Worker } from 'node:worker_threads'
+import { DocumentInPieces } from '../../../engine/policy/document.js'
 import { InputError } from '../../../engine/problems.js'
-import type { Steps } from '../../../engine/steps.js'
 import { ApiError, codeOf } from '../../errors.js'
-import { paced, Queue } from '../../pacing.js'
-import type { Format, Job, Outcome, Pieces } from './parse-worker.js'
+import { Queue } from '../../pacing.js'
+import type { Job, Outcome, Pieces } from './parse-worker.js'
 
 /** In a container, the worker must run out before the whole process is killed. */
 const WORKER_HEAP_MB = Math.min(2048, (process.constrainedMemory() || Number.POSITIVE_INFINITY) / 2 ** 21)
 const workers = new Queue()
 
 /** Parses a policy's text on another thread, where it cannot stall or crash the service. */
-export async function parsePolicyText(bytes: Buffer, format: Format): Promise<unknown> {
-  const outcome = await workers.run(() => runWorker({ bytes, format }))
+export async function parsePolicyText(job: Job): Promise<DocumentInPieces> {
+  const outcome = await workers.run(() => runWorker(job))
   if ('problems' in outcome) throw new InputError(outcome.code, outcome.problems)
-  return paced(assemble(outcome))
+  return new DocumentInPieces(deserialize(outcome.outline), (section) => itemsOf(outcome, section))
 }
 
 async function runWorker(job: Job): Promise<Outcome> {
   const script = createRequire(import.meta.url).resolve('#parse-worker')
   const resourceLimits = { maxOldGenerationSizeMb: WORKER_HEAP_MB }
-  const worker = new Worker(script, { workerData: job, resourceLimits, execArgv: [] })
+  const transferList = [job.bytes.buffer]
+  const worker = new Worker(script, { workerData: job, transferList, resourceLimits, execArgv: [] })
   try {
     return (await once(worker, 'message'))[0]
   } catch (error) {
@@ -36,8 +37,6 @@ async function runWorker(job: Job): Promise<Outcome> {
   }
 }
 
-function* assemble({ outline, lists }: Pieces): Steps<unknown> {
-  const document = deserialize(outline)
-  for (const [section, piece] of lists) yield void document[section].push(...deserialize(piece))
-  return document
+function* itemsOf({ lists }: Pieces, wanted: string): Generator<unknown> {
+  for (const [section, piece] of lists) if (section === wanted) yield* deserialize(piece)
 }

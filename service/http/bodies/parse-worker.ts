@@ -8,14 +8,16 @@ import { parseYaml } from '../../documents/yaml.js'
 export type Format = 'json' | 'yaml'
 
 export interface Job {
-  readonly bytes: Uint8Array
+  /** Its buffer holds nothing else. */
+  readonly bytes: Uint8Array<ArrayBuffer>
   readonly format: Format
 }
 
 /** A document with its long lists cut up, so that the main thread can take it in a little at a time. */
 export interface Pieces {
   readonly outline: Uint8Array
-  readonly lists: readonly [section: string, items: Uint8Array][]
+  /** They are parts of one buffer, which the system gets back whole. */
+  readonly lists: readonly [section: string, items: Uint8Array<ArrayBuffer>][]
 }
 
 export type Outcome = Pieces | Pick<InputError, 'code' | 'problems'>
@@ -44,7 +46,19 @@ function cutUp(document: unknown): Pieces {
       lists.push([section, serialize(items.slice(at, at + ITEMS_PER_PIECE))])
     }
   }
-  return { outline: serialize(document), lists }
+  const buffer = new ArrayBuffer(lists.reduce((sum, [, piece]) => sum + piece.length, 0))
+  let end = 0
+  return {
+    outline: serialize(document),
+    lists: lists.map(([section, piece]) => {
+      const part = new Uint8Array(buffer, end, piece.length)
+      part.set(piece)
+      end += piece.length
+      return [section, part]
+    }),
+  }
 }
 
-parentPort?.postMessage(run(workerData))
+const outcome = run(workerData)
+// Handed over, and not copied on the main thread.
+parentPort?.postMessage(outcome, 'lists' in outcome ? outcome.lists.slice(0, 1).map(([, part]) => part.buffer) : [])

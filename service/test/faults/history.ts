@@ -4,13 +4,17 @@ export interface Life {
   /** The revision that acknowledged each write. It may be later than the write's own, if the write was sent again. */
   grantedBy?: number
   revokedBy?: number
+  /** Its grant was answered with a 4xx. */
+  isRefused?: boolean
+  willBeRevoked?: boolean
   isRevokeSent?: boolean
   /** When a `wait=all` revoke was answered with 200. */
   revokedEverywhereAt?: number
 }
 
 export interface Observation {
-  readonly node: number
+  /** An instance, or a client of the SDK. */
+  readonly by: string
   readonly sentAt: number
   readonly atLeast: number | undefined
   readonly revision: number
@@ -26,24 +30,38 @@ export interface Ending {
 export interface History {
   readonly lives: Life[]
   readonly observations: Observation[]
-  /** The revisions that acknowledged writes made. */
-  readonly revisions: number[]
+  /** The acknowledged writes that made a revision. */
+  readonly writes: Made[]
+  /** Answers to writes that were not those that they would have had alone. */
+  readonly misjudged: string[]
+}
+
+export interface Made {
+  readonly revision: number
+  readonly requestId: string
 }
 
 /** Every way in which a history breaks a promise, as "promise: detail". */
 export function violationsOf(
-  { lives, observations, revisions }: History,
+  { lives, observations, writes, misjudged }: History,
   fresh: Ending,
   endings: readonly Ending[],
+  audit: readonly Made[],
 ): string[] {
-  const found = observations.flatMap(judge)
+  const found = [...observations.flatMap(judge), ...misjudged.map((text) => `isolation: ${text}`)]
   const allowed = new Set(fresh.allowed)
-  for (const { id, grantedBy, revokedBy, isRevokeSent } of lives) {
+  for (const { id, grantedBy, revokedBy, isRevokeSent, isRefused } of lives) {
+    if (isRefused && allowed.has(id)) found.push(`isolation: the refused grant to ${id} was made`)
     if (grantedBy !== undefined && !isRevokeSent && !allowed.has(id))
       found.push(`durability: the grant to ${id} was lost`)
     if (revokedBy !== undefined && allowed.has(id)) found.push(`durability: the revoke of ${id} was lost`)
   }
-  if (new Set(revisions).size < revisions.length) found.push('durability: two writes were given one revision')
+  const authors = new Map<number, Set<string>>()
+  for (const { revision, requestId } of audit)
+    authors.set(revision, (authors.get(revision) ?? new Set()).add(requestId))
+  for (const { revision, requestId } of writes)
+    if ([...(authors.get(revision) ?? [])].join() !== requestId)
+      found.push(`audit: revision ${revision} is not that of the write that was given it, alone`)
   endings.forEach((ending, node) => {
     if (JSON.stringify(ending) !== JSON.stringify(fresh))
       found.push(`convergence: instance ${node} differs from a fresh load`)
@@ -51,11 +69,11 @@ export function violationsOf(
   return found
 }
 
-function judge({ node, sentAt, atLeast = 0, revision, answers }: Observation): string[] {
-  const found = revision < atLeast ? [`atLeast: instance ${node} answered from ${revision}, not ${atLeast}`] : []
+function judge({ by, sentAt, atLeast = 0, revision, answers }: Observation): string[] {
+  const found = revision < atLeast ? [`atLeast: ${by} answered from ${revision}, not ${atLeast}`] : []
   for (const { life, allowed } of answers) {
     const { id, grantedBy = Infinity, revokedBy = Infinity, revokedEverywhereAt = Infinity } = life
-    const what = `instance ${node} ${allowed ? 'allowed' : 'refused'} ${id} at revision ${revision}`
+    const what = `${by} ${allowed ? 'allowed' : 'refused'} ${id} at revision ${revision}`
     if (allowed && revokedEverywhereAt < sentAt) found.push(`wait=all: ${what}`)
     if (allowed && revokedBy <= atLeast) found.push(`atLeast: ${what}`)
     if (allowed ? revokedBy <= revision : grantedBy <= revision && !life.isRevokeSent) found.push(`revision: ${what}`)

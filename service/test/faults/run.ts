@@ -1,14 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { type Random, randomOf, times } from '../../../bench/workloads/random.js'
-import { startPostgres } from '../support/postgres.js'
+import { randomOf, times } from '../../../bench/workloads/random.js'
+import { createClient } from '../../../sdk/src/index.js'
+import { tokenOf } from '../support/api.js'
+import { freePort, query, startPostgres } from '../support/postgres.js'
 import { MAIN, spawnService } from '../support/process.js'
 import { startProxy } from '../support/proxy.js'
 import { type Ending, type History, type Life, violationsOf } from './history.js'
-import { POLICY, questionOf, wayOf } from './ways.js'
+import { check, type Service, view, write, writeTogether } from './traffic.js'
+import { POLICY, questionOf } from './ways.js'
 
-export const FAULTS = ['kill', 'freeze', 'hang', 'refuse', 'crash Postgres'] as const
+export const FAULTS = ['kill', 'freeze', 'hang', 'refuse', 'crash Postgres', 'cut cache'] as const
 type Fault = (typeof FAULTS)[number]
-type Service = Awaited<ReturnType<typeof spawnService>>
 
 export interface FaultRun {
   readonly seed: number
@@ -21,15 +23,26 @@ export interface FaultRun {
 
 const NODES = 3
 const STALENESS_MS = 1000
-const REQUEST_MS = 4000
+const SHARED_COMMITS =
+  'select (count(distinct revision) - count(distinct xmin::text))::int as shared from gatepost_audit'
 
-/** Three instances on a Postgres of their own, written to and asked while things break. The seed fixes the faults. */
+/** Three instances on a Postgres of their own, written to and asked, directly and through the SDK, while things break. The seed fixes the faults. */
 export async function runFaults({ seed, rounds, faults = FAULTS, main = MAIN }: FaultRun) {
   const postgres = await startPostgres()
   const links = await Promise.all(times(NODES, () => startProxy(postgres.url)))
   const started: Service[] = []
-  async function start(url = postgres.url): Promise<Service> {
+  const ports = await Promise.all(times(NODES, freePort))
+  const cacheLinks = await Promise.all(ports.map((port) => startProxy(`http://127.0.0.1:${port}`)))
+  const options = { token: tokenOf(), timeoutMs: 300, retries: 0 }
+  const clients = {
+    ...Object.fromEntries(
+      cacheLinks.map(({ url }, n) => [`cache ${n}`, createClient({ ...options, url, cache: 'live' })]),
+    ),
+    'the default client': createClient({ ...options, url: ports.map((port) => `http://127.0.0.1:${port}`) }),
+  }
+  async function start(url = postgres.url, port = 0): Promise<Service> {
     const settings = {
+      PORT: String(port),
       DATABASE_URL: url,
       GATEPOST_MAX_STALENESS_MS: String(STALENESS_MS),
       GATEPOST_QUERY_TIMEOUT_MS: '2000',
@@ -40,11 +53,13 @@ export async function runFaults({ seed, rounds, faults = FAULTS, main = MAIN }: 
   }
   const stop = new AbortController()
   try {
-    const nodes = await Promise.all(links.map(({ url }) => start(url)))
+    const nodes = await Promise.all(links.map(({ url }, n) => start(url, ports[n])))
     await nodes[0]?.put('/v1/policy?wait=all', POLICY)
-    const history: History = { lives: [], observations: [], revisions: [] }
+    const history: History = { lives: [], observations: [], writes: [], misjudged: [] }
     const traffic = [
       ...times(4, (n) => write(nodes, history, randomOf(seed + 1 + n), stop.signal)),
+      writeTogether(nodes, history, randomOf(seed + 50), stop.signal),
+      ...Object.entries(clients).map(([name, gate]) => view(gate, name, history, stop.signal)),
       ...times(NODES * 2, (n) => check(nodes, n % NODES, history, randomOf(seed + 100 + n), stop.signal)),
     ]
 
@@ -53,13 +68,14 @@ export async function runFaults({ seed, rounds, faults = FAULTS, main = MAIN }: 
     for (const { fault } of times(rounds, order).flat()) {
       await sleep(1000 + random.below(500))
       const at = random.below(NODES)
-      const [node, link] = [nodes[at] as Service, links[at] as (typeof links)[number]]
+      const node = nodes[at] as Service
+      const link = (fault === 'cut cache' ? cacheLinks : links)[at] as (typeof links)[number]
       if (fault === 'kill') await node.kill()
       else if (fault === 'freeze') node.child.kill('SIGSTOP')
       else if (fault === 'crash Postgres') await postgres.crash()
-      else link[fault]()
+      else link[fault === 'refuse' ? fault : 'hang']()
       await sleep(STALENESS_MS * 1.5 + random.below(STALENESS_MS * 1.5))
-      if (fault === 'kill') nodes[at] = await start(link.url)
+      if (fault === 'kill') nodes[at] = await start(link.url, ports[at])
       else if (fault === 'freeze') node.child.kill('SIGCONT')
       else if (fault === 'crash Postgres') await postgres.start()
       else link.heal()
@@ -71,67 +87,18 @@ export async function runFaults({ seed, rounds, faults = FAULTS, main = MAIN }: 
     // A write that was given up on may still be on its way. This one ends the history.
     const { revision } = await eventually(() => fresh.put('/v1/roles/last', {}))
     const endingOf = (node: Service) => eventually(() => readEnding(node, history.lives, revision))
-    const violations = violationsOf(history, await endingOf(fresh), await Promise.all(nodes.map(endingOf)))
+    const audit = await eventually(() => fresh.all('/v1/audit', 1000))
+    const violations = violationsOf(history, await endingOf(fresh), await Promise.all(nodes.map(endingOf)), audit)
+    const [{ shared }] = await query(postgres.url, SHARED_COMMITS)
     const waits = history.lives.filter((life) => life.revokedEverywhereAt).length
     const answers = history.observations.reduce((sum, { answers }) => sum + answers.length, 0)
-    return { violations, writes: history.revisions.length, waits, answers }
+    return { violations, writes: history.writes.length, shared, waits, answers }
   } finally {
     stop.abort()
     await Promise.all(started.map((service) => service.kill()))
-    for (const link of links) link.close()
+    for (const link of [...links, ...cacheLinks]) link.close()
+    await Promise.all(Object.values(clients).map((gate) => gate.close()))
     await postgres.remove()
-  }
-}
-
-/** Grants to new subjects, and revokes those that have held their grant the longest. */
-async function write(nodes: Service[], history: History, random: Random, stop: AbortSignal): Promise<void> {
-  const holders: Life[] = []
-  async function send(step: 'grant' | 'revoke', life: Life, query: string) {
-    const changes = wayOf(life)[step](life.id)
-    const answer = await random
-      .pick(nodes)
-      .send('POST', `/v1/changes${query}`, { changes }, {}, AbortSignal.timeout(REQUEST_MS))
-      .catch(() => undefined)
-    if (answer?.body.changed) history.revisions.push(answer.body.revision)
-    return answer && answer.status < 300 ? answer : undefined
-  }
-  while (!stop.aborted) {
-    const life: Life = { id: `u${history.lives.length}` }
-    history.lives.push(life)
-    life.grantedBy = (await send('grant', life, ''))?.body.revision
-    // A grant with no answer may land at any later time, so nothing is claimed of its subject.
-    if (life.grantedBy !== undefined && random.chance(0.9)) holders.push(life)
-    const oldest = holders.length > 5 ? holders.shift() : undefined
-    if (oldest) {
-      const waits = random.chance(0.6)
-      oldest.isRevokeSent = true
-      const answer = await send('revoke', oldest, waits ? `?wait=all${random.chance(0.2) ? '&timeoutMs=50' : ''}` : '')
-      oldest.revokedBy = answer?.body.revision
-      if (waits && answer?.status === 200) oldest.revokedEverywhereAt = performance.now()
-    }
-    await sleep(random.below(20))
-  }
-}
-
-async function check(
-  nodes: Service[],
-  node: number,
-  history: History,
-  random: Random,
-  stop: AbortSignal,
-): Promise<void> {
-  while (!stop.aborted) {
-    await sleep(5 + random.below(20))
-    const lives = history.lives.slice(-80)
-    const atLeast = random.chance(0.1) ? history.revisions.at(-1) : undefined
-    const sentAt = performance.now()
-    const body = { atLeast, checks: lives.map(questionOf) }
-    const answer = await nodes[node]
-      ?.send('POST', '/v1/check', body, {}, AbortSignal.timeout(atLeast ? 300 : REQUEST_MS))
-      .catch(() => undefined)
-    if (answer?.status !== 200) continue
-    const answers = lives.map((life, place) => ({ life, allowed: answer.body.results[place].allowed }))
-    history.observations.push({ node, sentAt, atLeast, revision: answer.body.revision, answers })
   }
 }
 

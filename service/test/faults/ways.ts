@@ -56,11 +56,15 @@ export function wayOf({ id }: Life): Way {
   return WAYS[Number(id.slice(1)) % WAYS.length] as Way
 }
 
-export function questionOf({ id }: Life): object {
+export function rowOf({ id }: Life): object {
+  return { org: 'acme', folderId: id }
+}
+
+export function questionOf(life: Life): object {
   return {
-    subject: { id },
+    subject: { id: life.id },
     tenant: 'acme',
     permission: 'doc:read',
-    resource: { properties: { org: 'acme', folderId: id } },
+    resource: { properties: rowOf(life) },
   }
 }
