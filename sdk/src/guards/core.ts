@@ -1,5 +1,5 @@
 import type { SentCircumstances } from '../circumstances.js'
-import { type Client, readCircumstances } from '../client/client.js'
+import { type Client, readCircumstances, type ViewRequest } from '../client/client.js'
 import type { Freshness } from '../client/views.js'
 import { ForbiddenError, GatepostError, RequestError, UnauthenticatedError } from '../errors.js'
 import type { Decision, Id, Subject } from '../types.js'
@@ -82,11 +82,13 @@ export class GuardCore<Source> {
   /** Asked anew by every guard, since the user may be set, or the tenant named, between one guard and the next. */
   async circumstancesOf(source: Source): Promise<SentCircumstances> {
     const { getTenant = this.#defaults.getTenant, getContext = this.#defaults.getContext } = this.#options
-    const { found, subject } = await this.#userOf(source)
-    const asked = readCircumstances({ subject, tenant: await getTenant?.(source), context: await getContext?.(source) })
+    const { found, subject } = this.#userOf(source, this.#options.getUser && (await this.#options.getUser(source)))
+    const tenant = getTenant && (await getTenant(source))
+    const asked = readCircumstances({ subject, tenant, context: getContext && (await getContext(source)) })
     if (!found) return asked
     warnOfUnreadRoles(found, asked.subject, this.#warn)
-    return this.#placeRoles(asked, found, source)
+    const hasBareRoles = asked.subject?.roles?.some((entry) => typeof entry === 'string')
+    return hasBareRoles ? this.#placeRoles(asked, found, source) : asked
   }
 
   /** The roles of other tenants are left out: they give nothing here, and a confined token may not send them. */
@@ -94,8 +96,8 @@ export class GuardCore<Source> {
     const roles = asked.subject?.roles?.filter(
       (entry) => typeof entry === 'string' || !('tenant' in entry) || entry.tenant === asked.tenant,
     )
-    const subject = asked.subject && { ...asked.subject, roles }
-    return this.gate.view({ ...asked, subject, ...freshness }) as Promise<LocalView>
+    const subject = roles ? { ...asked.subject, roles } : asked.subject
+    return this.gate.view({ ...asked, subject, ...freshness } as ViewRequest) as Promise<LocalView>
   }
 
   /** The view that an earlier guard took with the same `JSON.stringify(asked)`, unless a withheld value has changed since. */
@@ -108,12 +110,12 @@ export class GuardCore<Source> {
     return pairs.every(([own, other]) => !own || !other || own.readsAs(other)) ? view : this.fetchView(asked)
   }
 
-  async #userOf(source: Source): Promise<{ found?: Found; subject?: Id | Subject }> {
+  /** `user` is what `getUser` gave, if there is one. */
+  #userOf(source: Source, user: Id | Subject | null | undefined): { found?: Found; subject?: Id | Subject } {
     if (!this.#options.getUser) {
       const found = findUser(source, this.#warn)
       return found ? { found, subject: subjectOfUser(found, this.#warn) } : {}
     }
-    const user = await this.#options.getUser(source)
     if (user !== undefined && user !== null) return { found: { user, field: 'getUser()' }, subject: user }
     warnOfMissedUser(source, this.#warn)
     return {}
@@ -123,7 +125,7 @@ export class GuardCore<Source> {
   async #placeRoles(asked: SentCircumstances, { user, field }: Found, source: Source): Promise<SentCircumstances> {
     const { getUserTenant, getTenant } = this.#options
     const { subject } = asked
-    if (!subject?.roles?.some((entry) => typeof entry === 'string')) return asked
+    if (!subject?.roles) return asked
     if (!getUserTenant) {
       if (getTenant || asked.tenant !== undefined) this.#warn('GATEPOST_BARE_ROLES', BARE_ROLES)
       return asked

@@ -110,13 +110,13 @@ export function httpGuard<P extends AnyPolicy, Hook extends object, Request exte
         ),
       )
       if (outcome.status !== 200) return outcome
-      const passed: Guarded = {
-        authorization: outcome.decision,
-        access: outcome.view,
-        ...(loadRow && { resource: outcome.row }),
+      const passed: Guarded = request
+      passed.authorization = outcome.decision
+      passed.access = outcome.view
+      if (loadRow) {
+        passed.resource = outcome.row
+        loaded.push({ hook, row: outcome.row })
       }
-      Object.assign(request, passed)
-      if (loadRow) loaded.push({ hook, row: outcome.row })
       return undefined
     })
     described.set(hook, { requirement, loads: loadRow !== undefined, core })

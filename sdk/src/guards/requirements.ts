@@ -28,7 +28,8 @@ export interface Requirement {
 /** The rows in what a loader gave. */
 export function rowsIn(loaded: unknown, types: readonly string[], checkedIn?: string): LoadedRow[] {
   const type = rowTypeOf(types)
-  return [loaded].flat().flatMap((row) => (typeof row === 'object' && row !== null ? { row, type, checkedIn } : []))
+  const rows = Array.isArray(loaded) ? loaded : [loaded]
+  return rows.filter((row) => typeof row === 'object' && row !== null).map((row) => ({ row, type, checkedIn }))
 }
 
 /** Those of other guards' rows that the roles of a view stand beside. */

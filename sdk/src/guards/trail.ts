@@ -29,14 +29,18 @@ export class Trail {
   }
 
   /** Adds a guard's outcome, which was reached beside `rows`, and gives what it comes to. */
-  async follow(requirement: Requirement, outcome: GuardOutcome): Promise<GuardOutcome> {
+  follow(requirement: Requirement, outcome: GuardOutcome): Awaitable<GuardOutcome> {
     if (outcome.status !== 200) return outcome
     const { view, row } = outcome
+    const rows = rowsIn(row, requirement.types, view.tenant)
+    if (requirement.roles.length + this.#claims.length === 0) {
+      for (const one of rows) this.rows.push(one)
+      return outcome
+    }
     const claim = () => {
       const again = outcomeOf(view, requirement, row, this.rows)
       return again.status === 200 ? undefined : again
     }
-    const rows = rowsIn(row, requirement.types, view.tenant)
-    return (await this.add(rows, requirement.roles.length > 0 ? claim : undefined)) ?? outcome
+    return this.add(rows, requirement.roles.length > 0 ? claim : undefined).then((failure) => failure ?? outcome)
   }
 }
