@@ -156,7 +156,7 @@ test('a large subtree travels once, until it changes, and a revived view has it 
   await api.put('/v1/records/folder/f2000', { properties: { parentId: 'elsewhere' } })
   expect([await reads('ann'), await reads('bob')]).toEqual([false, false])
   expect((await gate.view({ subject: 'ann' })).cacheKey).not.toBe(cacheKey)
-  expect(sizes.toSorted()).toEqual([...Array(7).fill('brief'), 'whole', 'whole'])
+  expect(sizes.toSorted()).toEqual([...Array(4).fill('brief'), 'whole', 'whole'])
 })
 
 test('a list goes through a joined column of UUIDs', async () => {

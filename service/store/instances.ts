@@ -46,12 +46,13 @@ export async function removeInstance(db: Db, { id, beat }: Heartbeat): Promise<v
 }
 
 export async function readInstances(db: Db): Promise<InstanceRow[]> {
+  // The head is not joined: the planner takes it for a thousand rows, and at that cost compiles the query each time.
   const rows = await db
-    .selectFrom(['gatepost_instances as instance', 'gatepost_head as head'])
+    .selectFrom('gatepost_instances as instance')
     .selectAll('instance')
     .select([
-      'head.revision as head_revision',
-      sql<boolean>`instance.stamp = head.stamp or exists (select from gatepost_change_log log
+      sql<string>`(select revision from gatepost_head)`.as('head_revision'),
+      sql<boolean>`instance.stamp = (select stamp from gatepost_head) or exists (select from gatepost_change_log log
         where log.revision = instance.revision + 1 and log.part = 0 and log.previous_stamp = instance.stamp)`.as(
         'on_history',
       ),

@@ -39,7 +39,8 @@ describe('the route table', () => {
   })
 
   const isDenyRoute = ({ url }) => url.includes('/:id/denies/')
-  const isDecision = ({ url }) => /^\/v1\/(check|view|filter|decisions|watch)$|^\/access\//.test(url)
+  const isDecision = ({ url }) =>
+    /^\/v1\/(check|view|confirm|filter|decisions|watch|watch\/receipts)$|^\/access\//.test(url)
   test.each([
     ['', () => false],
     ['admin check:all ADMIN:READ', () => false],
@@ -125,7 +126,8 @@ describe('a token that is confined to a tenant', () => {
   const acme = () => api.as({ tenant: 'acme' })
 
   test('is refused on every route when it names another tenant, or none', async () => {
-    for (const route of guarded) {
+    // These two have no place for a tenant: they go by the token's.
+    for (const route of guarded.filter(({ name }) => name !== 'confirm' && name !== 'sendReceipt')) {
       for (const tenant of [undefined, 'globex']) {
         const inQuery = route.tenantIn !== 'body'
         const body =

@@ -103,6 +103,7 @@ const PROBES = {
     ['issue:read', 'folder:read'].map((permission) => ({ body: { ...about(id), permission } })),
   ),
   reportDecisions: [{ body: routes.find(({ name }) => name === 'reportDecisions').example.body }],
+  sendReceipt: [{ body: routes.find(({ name }) => name === 'sendReceipt').example.body }],
   listRoles: inAcme('/v1/roles'),
   getRole: inAcme('/v1/roles/spy', '/v1/roles/triager'),
   listAssignableRoles: inAcme(
@@ -134,11 +135,11 @@ const PROBES = {
 const open = routes.filter(({ access, tenantIn }) => access !== 'public' && tenantIn)
 
 /** Revisions count everyone's writes, and a position counts the subjects that a write had to make. */
-const UNTOLD = ['revision', 'position', 'requestId', 'issuedAt', 'at']
+const UNTOLD = ['revision', 'position', 'requestId', 'issuedAt', 'at', 'mark']
 const told = (text) => JSON.parse(text, (key, value) => (UNTOLD.includes(key) ? undefined : value))
 
 test('every route that a confined token may use is probed', () => {
-  expect([...Object.keys(PROBES), 'watch'].sort()).toEqual(open.map(({ name }) => name).sort())
+  expect([...Object.keys(PROBES), 'watch', 'confirm'].sort()).toEqual(open.map(({ name }) => name).sort())
 })
 
 test('every other is closed to it, or public and the same', async () => {
@@ -167,7 +168,8 @@ test.each(Object.entries(PROBES))('%s answers the same beside another tenant', a
   expect(statuses).toContain(200)
 })
 
-test("the watch feed names nothing of another tenant's", async () => {
+test("the watch feed and a confirmation name nothing of another tenant's", async () => {
+  const { revision, mark } = await beside.as(acme).ok('POST', '/v1/view', about('ann'))
   const headers = { authorization: `Bearer ${tokenOf(acme)}`, 'gatepost-view-version': '2' }
   const stream = await watch(beside, '?tenant=acme', headers)
   await beside.put('/v1/subjects/gus/denies/*?tenant=globex')
@@ -175,7 +177,11 @@ test("the watch feed names nothing of another tenant's", async () => {
   await beside.put('/v1/records/folder/merger', { properties: { orgId: 'globex', parentId: 'root' } })
   await beside.put('/v1/tenants/globex', { properties: { plan: 'pro' } })
   await expect.poll(() => stream.named('revision').length).toBe(4)
-  expect(JSON.stringify(stream.events)).not.toMatch(/globex|gus|team|merger|plans/)
+  const { advances } = await beside.as(acme).ok('POST', '/v1/confirm', { since: { revision, mark } })
+  expect(advances).toHaveLength(4)
+  expect(JSON.stringify([stream.events, advances.map(({ touched }) => touched)])).not.toMatch(
+    /globex|gus|team|merger|plans/,
+  )
 })
 
 test("a check that claims another tenant's record is denied alone", async () => {

@@ -12,7 +12,7 @@ export interface WriteOptions extends CallOptions {
   readonly as?: Id | Subject
   /** Write only if the policy is still at this revision. */
   readonly ifMatch?: number
-  /** Resolve only when no instance can decide from an older revision. */
+  /** Resolve only when no instance or live cache can decide from an older revision. */
   readonly wait?: 'all'
   /** With `wait`: throw a WaitTimeoutError after this long. */
   readonly timeoutMs?: number
