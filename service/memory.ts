@@ -9,8 +9,6 @@ export const MANY_ENTRIES = 100_000
  */
 export function keepHeapTight(): void {
   setFlagsFromString('--heap-growing-percent=50')
-  // A body over half of this size gets an allocation of its own, and a usual batch is over half of the default.
-  Buffer.poolSize = 64 * 1024
 }
 
 /**

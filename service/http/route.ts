@@ -43,8 +43,6 @@ export interface Route<Params = unknown, Query = unknown, Result = unknown> exte
     readonly bytes: number
     readonly optional?: boolean
     readonly policy?: boolean
-    /** No text of it is kept after the answer, so it may be read by `quickJson`. */
-    readonly isTransient?: boolean
     /** As AuthZEN asks, in place of 415. */
     readonly wrongTypeIs400?: boolean
   }

@@ -169,7 +169,9 @@ test.each(Object.entries(PROBES))('%s answers the same beside another tenant', a
 })
 
 test("the watch feed and a confirmation name nothing of another tenant's", async () => {
-  const { revision, mark } = await beside.as(acme).ok('POST', '/v1/view', about('ann'))
+  const { revision, mark } = await beside
+    .as(acme)
+    .ok('POST', '/v1/view', about('ann'), { 'gatepost-view-version': '2' })
   const headers = { authorization: `Bearer ${tokenOf(acme)}`, 'gatepost-view-version': '2' }
   const stream = await watch(beside, '?tenant=acme', headers)
   await beside.put('/v1/subjects/gus/denies/*?tenant=globex')

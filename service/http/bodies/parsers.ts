@@ -4,7 +4,6 @@ import { decodeUtf8, parseJson } from '../../documents/json.js'
 import { wrongContentType } from '../problems.js'
 import { parsePolicyText } from './large-policy.js'
 import type { Format } from './parse-worker.js'
-import { quickJson } from './quick-json.js'
 
 type Done = (error: Error | null, body?: unknown) => void
 
@@ -30,11 +29,10 @@ export function parsePolicies(scope: FastifyInstance): void {
   scope.addContentTypeParser(YAML_TYPES, parserOf('yaml'))
 }
 
-function readJson(request: FastifyRequest, bytes: Buffer, done: Done): void {
-  const isQuick = bytes.length <= LARGEST_INLINE_JSON && request.routeOptions.config.route?.body?.isTransient
+function readJson(_: FastifyRequest, bytes: Buffer, done: Done): void {
   let body: unknown
   try {
-    if (bytes.length > 0) body = (isQuick ? quickJson(bytes) : undefined) ?? parseJson(decodeUtf8(bytes))
+    if (bytes.length > 0) body = parseJson(decodeUtf8(bytes))
   } catch (error) {
     done(error as Error)
     return

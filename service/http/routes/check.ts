@@ -29,7 +29,7 @@ export const checkRoutes: Route[] = [
     description: 'Results keep the order of the checks and come from one revision. A malformed check is refused alone.',
     access: ['check'],
     tenantIn: 'body',
-    body: { schema: batchSchemaOf(checkSchema), bytes: limits.checkRequestBytes, isTransient: true },
+    body: { schema: batchSchemaOf(checkSchema), bytes: limits.checkRequestBytes },
     example: { body: EXAMPLE_CHECK },
     response: z.object({ revision: z.int(), results: z.array(resultResponse) }),
     handle(call) {
