@@ -17,5 +17,4 @@ const isInstalled =
   changedAt('node_modules/typescript') > 0
 
 // Installing builds too, through the prepare script.
-npm(isInstalled ? 'run --silent build' : 'ci --include=dev --no-audit --no-fund --loglevel=error')
-if (process.argv.includes('--sdk')) npm('run --silent build:sdk')
+npm(isInstalled ? 'run --silent prepare' : 'ci --include=dev --no-audit --no-fund --loglevel=error')

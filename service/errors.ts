@@ -17,6 +17,7 @@ export const STATUS_OF = {
   upgrade_required: 406,
   request_timeout: 408,
   revision_mismatch: 412,
+  precondition_failed: 412,
   unsupported_media_type: 415,
   headers_too_large: 431,
   internal_error: 500,

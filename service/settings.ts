@@ -3,9 +3,11 @@ import { resolve } from 'node:path'
 import { createSecureContext } from 'node:tls'
 import * as z from 'zod'
 import { DEFAULT_QUOTAS, type Quotas } from '../engine/writes/quotas.js'
+import type { ClaimRules } from './auth/claims.js'
 import { localSecret, SHORTEST_SECRET } from './auth/issue.js'
 import type { KeySettings } from './auth/keys.js'
-import { reasonOf, StartError } from './errors.js'
+import { StartError } from './errors.js'
+import { faultInWords } from './system-errors.js'
 
 function whole(min: number, max: number, fallback: number) {
   const error = `must be a whole number from ${min} to ${max}`
@@ -20,12 +22,18 @@ function oneOf<const Values extends readonly [string, ...string[]]>(values: Valu
 const webAddress = z.url({ protocol: /^https?$/, error: 'must be an http or https URL' }).optional()
 const secret = z.string().min(SHORTEST_SECRET, `must be at least ${SHORTEST_SECRET} characters long`).optional()
 const DAY_MS = 86_400_000
+const claimName = z
+  .string()
+  .regex(/^[^\s.$](.*[^\s.])?$/, 'must be the name of a claim, or a dotted path such as realm_access.roles')
+  .optional()
 
 // No message quotes a value: it could be a secret.
 const environmentSchema = z.object({
   PORT: whole(0, 65_535, 7467),
   GATEPOST_HOST: z.string().default('127.0.0.1'),
-  GATEPOST_PUBLIC_URL: webAddress,
+  GATEPOST_PUBLIC_URL: webAddress
+    .refine((url) => !/[?#]/.test(url ?? ''), 'must have no query and no fragment')
+    .transform((url) => url?.replace(/\/+$/, '')),
   DATABASE_URL: z
     .string()
     .regex(/^postgres(ql)?:\/\//, 'must be a URL that starts with postgres://')
@@ -33,8 +41,20 @@ const environmentSchema = z.object({
   GATEPOST_DATA_DIR: z.string().default('.gatepost'),
   GATEPOST_JWT_SECRET: secret,
   GATEPOST_JWT_OTHER_SECRET: secret,
-  GATEPOST_JWKS_URL: webAddress,
+  GATEPOST_JWKS_URL: webAddress.refine(
+    (url) => !url?.includes('/.well-known/openid-configuration') || !/configuration\/?(\?|$)/.test(url),
+    "names the provider's discovery document; use the jwks_uri that it gives",
+  ),
   GATEPOST_JWT_ISSUER: z.string().optional(),
+  GATEPOST_JWT_AUDIENCE: z
+    .string()
+    .transform((list) => list.split(',').map((audience) => audience.trim()))
+    .refine((audiences) => !audiences.includes(''), 'must be a comma-separated list with no empty entry')
+    .optional(),
+  GATEPOST_JWT_SCOPE_CLAIM: claimName,
+  GATEPOST_JWT_SCOPE_PREFIX: z.string().regex(/^\S+$/, 'must hold no white space').optional(),
+  GATEPOST_JWT_TENANT_CLAIM: claimName,
+  GATEPOST_JWT_LEEWAY_S: whole(0, 600, 0),
   GATEPOST_TLS_CERT: z.string().optional(),
   GATEPOST_TLS_KEY: z.string().optional(),
   GATEPOST_WORKERS: whole(1, 256, 1),
@@ -54,6 +74,12 @@ const environmentSchema = z.object({
   GATEPOST_LISTEN: oneOf(['on', 'off'], 'on'),
   GATEPOST_DECISION_LOG: oneOf(['off', 'denied', 'all'], 'off'),
   GATEPOST_LOG_LEVEL: oneOf(['debug', 'info', 'warn', 'error', 'silent'], 'info'),
+  // OpenTelemetry takes any other value for false.
+  OTEL_SDK_DISABLED: z
+    .string()
+    .transform((value) => value.trim().toLowerCase() === 'true')
+    .default(false),
+  OTEL_TRACES_EXPORTER: z.string().optional(),
   OTEL_EXPORTER_OTLP_ENDPOINT: webAddress,
   OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: webAddress,
 })
@@ -105,6 +131,16 @@ export function keySettingsOf(settings: Settings): KeySettings {
   return { kind: 'secret', secret: localSecret(settings.GATEPOST_DATA_DIR), issuer }
 }
 
+export function claimRulesOf(settings: Settings): ClaimRules {
+  return {
+    audiences: settings.GATEPOST_JWT_AUDIENCE,
+    scopeClaim: settings.GATEPOST_JWT_SCOPE_CLAIM,
+    scopePrefix: settings.GATEPOST_JWT_SCOPE_PREFIX,
+    tenantClaim: settings.GATEPOST_JWT_TENANT_CLAIM,
+    leewayMs: settings.GATEPOST_JWT_LEEWAY_S * 1000,
+  }
+}
+
 export function quotasOf(settings: Settings): Quotas {
   return {
     rolesPerTenant: settings.GATEPOST_QUOTA_ROLES_PER_TENANT,
@@ -128,7 +164,7 @@ export function tlsOf({ GATEPOST_TLS_CERT: cert, GATEPOST_TLS_KEY: key }: Settin
     return files
   } catch (error) {
     throw new StartError(
-      `GATEPOST_TLS_CERT and GATEPOST_TLS_KEY must name a PEM certificate and its key: ${reasonOf(error)}`,
+      `GATEPOST_TLS_CERT and GATEPOST_TLS_KEY must name a PEM certificate and its key: ${faultInWords(error)}`,
     )
   }
 }

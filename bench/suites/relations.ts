@@ -105,7 +105,8 @@ async function* guarded(stage: Stage, service: Service, world: World): AsyncGene
     new URL('../support/express-app.mjs', import.meta.url),
     JSON.stringify({ url: service.url, token: tokenOf(), permission: 'doc:read' }),
   )
-  const requests = world.requests(2000, 2)
+  // As many as the client has room for, so that all their requests are warm.
+  const requests = world.requests(500, 2)
   const bodiesFor = (idOf: (user: number) => string) =>
     requests.map(({ user, questions }) => JSON.stringify({ user: idOf(user), row: rowOf(questions[0] as Question) }))
   for (const [route, how] of [

@@ -73,5 +73,5 @@ export function judge(
     for (const condition of notes.doubts) condition?.listAbsent(facts, missing)
     if (missing.size > 0) result = { ...result, missing: [...missing].sort() }
   }
-  return wantsExplanation ? { ...result, explain: explain(actor, rules, facts, notes.rule) } : result
+  return wantsExplanation ? { ...result, explain: explain(actor, role, rules, facts, notes.rule) } : result
 }

@@ -1,10 +1,19 @@
 import type { Facts } from '../conditions/facts.js'
 import type { PermissionRules } from '../index/rules.js'
-import { type Assignment, type Deny, expandGrant, type Grant, type PersonalDeny, type Ref } from '../policy/model.js'
+import {
+  type Assignment,
+  type Deny,
+  expandGrant,
+  type Grant,
+  type PersonalDeny,
+  type Ref,
+  unlessEmpty,
+} from '../policy/model.js'
 import type { Actor } from './actor.js'
 import type { DecidingRule } from './decide.js'
 import { groupPath } from './groups.js'
 import { type Holding, isHeld } from './holding.js'
+import { type NearMiss, nearMissesOf, rolesThatWouldGrant, shownValues } from './near-misses.js'
 import { holdingsOn, wayUp } from './shares.js'
 
 export type RuleDescription =
@@ -26,6 +35,12 @@ export interface Explanation {
   readonly parents?: readonly Ref[]
   /** From the role that the subject was given to the one that the rule names. */
   readonly chain: readonly string[]
+  /** If a deny with a condition decided: what that read, by name. */
+  readonly values?: Readonly<Record<string, unknown>>
+  /** If nothing granted: what nearly did. */
+  readonly nearMisses?: readonly NearMiss[]
+  /** If nothing granted: some roles that would. */
+  readonly wouldGrant?: readonly string[]
 }
 
 /** Names a rule without its condition, whose literals are the values that properties are compared with. */
@@ -62,13 +77,24 @@ function describeRule(rule: DecidingRule): RuleDescription {
   }
 }
 
+/** `role` is the one that a role check asks about. */
 export function explain(
   actor: Actor,
+  role: string | undefined,
   rules: PermissionRules,
   facts: Facts,
   rule: DecidingRule | undefined,
 ): Explanation {
-  if (!rule) return { rule: null, chain: [] }
+  if (rule?.kind === 'deny' && rule.deny.when)
+    return { ...wayTo(actor, rules, facts, rule), values: shownValues(actor, rule.deny.when.tree, facts) }
+  if (rule) return wayTo(actor, rules, facts, rule)
+  if (!rules.known) return { rule: null, chain: [] }
+  const nearMisses = unlessEmpty(nearMissesOf(actor, role, rules, facts))
+  const wouldGrant = role === undefined ? unlessEmpty(rolesThatWouldGrant(actor, rules, facts)) : undefined
+  return { rule: null, chain: [], nearMisses, wouldGrant }
+}
+
+function wayTo(actor: Actor, rules: PermissionRules, facts: Facts, rule: DecidingRule): Explanation {
   if (rule.kind === 'subjectDeny') return { rule: describeRule(rule), groups: groupPath(rule.tie), chain: [] }
   const link = linkOf(actor, rules, facts, rule)
   const target = link && actor.index.roles.resolve(link.name, actor.tenant)

@@ -97,7 +97,10 @@ export function batchSchemaOf<Item extends z.ZodType>(item: Item) {
   return closed({
     ...circumstances,
     atLeast: atLeastSchema,
-    explain: z.boolean().optional().describe('Add the deciding rule and the chain of roles to each result.'),
+    explain: z
+      .boolean()
+      .optional()
+      .describe('Add the deciding rule and the chain of roles to each result, or what nearly granted it.'),
     checks: z.array(item).min(1).max(limits.checksPerRequest),
   })
 }

@@ -5,6 +5,7 @@ import { capped } from '../policy/ceiling.js'
 import {
   type Ceiling,
   type Deny,
+  declaredActions,
   expandGrant,
   type Grant,
   type ResourceType,
@@ -68,12 +69,12 @@ export interface CompiledDeny {
 }
 
 export function compileType(definition: ResourceType): CompiledType {
-  const { actions, owner, ownerIs = 'id', tenant } = definition
+  const { owner, ownerIs = 'id', tenant } = definition
   const identity = variable('subject', ...ownerIs.split('.'))
   const column = (name: string) => variable('resource', ...name.split('.'))
   return {
     definition,
-    actions: actions && new Set(actions),
+    actions: declaredActions(definition),
     ownership:
       owner &&
       compile({ kind: 'or', of: owner.map((name) => ({ kind: 'owns', left: identity, right: column(name) })) }),

@@ -6,7 +6,8 @@ import { findFlaw, isObject, type Properties } from '../json.js'
 import { limits } from '../limits.js'
 import { isAction, isPattern, isPermission, isSegment } from '../permission.js'
 import { isStorable, quote, UNSTORABLE } from '../text.js'
-import { formatTime, parseTime, TIME_FORMAT } from '../time.js'
+import { formatTime } from '../time.js'
+import { readTime, WRITTEN_TIME } from '../written-time.js'
 
 type Field<Output, Input = Output> = z.ZodType<Output, Input>
 
@@ -65,6 +66,12 @@ export const propertyName: Field<string> = name(limits.idLength).refine(
   'must not start or end with a dot, or hold two in a row',
 )
 
+export const protectedField: Field<string> = shaped(
+  limits.typeLength,
+  (value) => isSegment(value) && !value.split('.').includes(''),
+  `a field: one word or a dotted path, without ":", "*", ${NOT_IN_SEGMENT}`,
+)
+
 // A record would drop that key, and with it the denies that come from above.
 export const parents: Field<Record<string, string>> = z.preprocess(
   (given: Record<string, string>, context) => {
@@ -86,11 +93,11 @@ export const condition: Field<string> = name(limits.conditionLength).superRefine
 
 export const time: Field<string> = z
   .string()
-  .refine((value) => parseTime(value) !== undefined, {
-    error: ({ input }) => `${quote(String(input))} is not ${TIME_FORMAT}`,
+  .refine((value) => readTime(value) !== undefined, {
+    error: ({ input }) => `${quote(String(input))} is not ${WRITTEN_TIME}`,
   })
-  .meta({ format: 'date-time' })
-  .transform((value) => formatTime(Date.parse(value)))
+  .meta({ examples: ['2030-01-31T09:00:00Z', '2030-01-31'] })
+  .transform((value) => formatTime(readTime(value) as number))
 
 // Not z.record, which would copy every object and drop a key named __proto__.
 function properties(stored: boolean): Field<Properties> {

@@ -58,6 +58,19 @@ export function isBuiltIn({ name, tenant }: RoleRef): boolean {
   return tenant === undefined && BUILT_IN_ROLES.includes(name)
 }
 
+const declared = new WeakMap<ResourceType, ReadonlySet<string>>()
+
+/** A type's actions, and each of them on each protected field. Undefined if it takes any action. */
+export function declaredActions(type: ResourceType | null | undefined): ReadonlySet<string> | undefined {
+  if (!type?.actions) return undefined
+  const { actions, protectedFields = [] } = type
+  const all =
+    declared.get(type) ??
+    new Set(actions.flatMap((action) => [action, ...protectedFields.map((name) => `${action}:${name}`)]))
+  declared.set(type, all)
+  return all
+}
+
 export function expandGrant(grant: string | Grant): Grant {
   return typeof grant === 'string' ? { permission: grant } : grant
 }

@@ -30,6 +30,8 @@ function distinct<T>(items: readonly T[] | undefined): T[] | undefined {
   return items?.length ? [...new Set(items)] : undefined
 }
 
+const MOST_FIELD_ACTIONS = 10_000
+
 export const resourceTypeSchema = closed({
   ...written.resourceType,
   owner: z
@@ -41,10 +43,15 @@ export const resourceTypeSchema = closed({
     path: ['isolated'],
     error: `needs "tenant", the property that names a row's tenant`,
   })
+  .refine(({ actions = [], protectedFields = [] }) => actions.length * protectedFields.length <= MOST_FIELD_ACTIONS, {
+    path: ['protectedFields'],
+    error: `times the number of actions must be at most ${MOST_FIELD_ACTIONS}`,
+  })
   .transform(
     (type): ResourceType => ({
       ...type,
       actions: type.actions && [...new Set(type.actions)],
+      protectedFields: distinct(type.protectedFields),
       owner: distinct(typeof type.owner === 'string' ? [type.owner] : type.owner),
       ownerIs: type.ownerIs === 'id' ? undefined : type.ownerIs,
       isolated: type.isolated || undefined,

@@ -26,6 +26,10 @@ function shapesOver<Id extends z.ZodType<string>, Expiry extends z.ZodType<strin
     resourceType: {
       description,
       actions: z.array(field.action).optional().describe('If given, any other action is refused.'),
+      protectedFields: z
+        .array(field.protectedField)
+        .optional()
+        .describe('Each needs `<permission>:<field>` beside the permission, to be read or changed.'),
       owner: z.array(field.propertyName).optional(),
       ownerIs: field.propertyName
         .optional()

@@ -44,7 +44,15 @@ export function permissionsOf(indexes: readonly RuleSet[], personalDenies: reado
       (one + pattern.slice(type.length)).replaceAll('*', OTHER),
     )
   })
-  return [...new Set([...declared, ...named])].sort()
+  return [...new Set([...declared, ...named, ...onProtectedFields(indexes, named)])].sort()
+}
+
+/** Each of these permissions on each protected field of its type, unless it is on one already. */
+export function onProtectedFields(indexes: readonly RuleSet[], permissions: readonly string[]): string[] {
+  return permissions.flatMap((permission) => {
+    const fields = indexes.flatMap(({ rules }) => rules.types.get(typeOf(permission))?.definition.protectedFields ?? [])
+    return fields.some((name) => permission.endsWith(`:${name}`)) ? [] : fields.map((name) => `${permission}:${name}`)
+  })
 }
 
 function wildAmong(patterns: readonly string[]): string[] {

@@ -71,10 +71,11 @@ export function* findViewRules(actor: Actor, now: number): Steps<ViewRules> {
     })
   const compiledTypes = [...index.rules.types].sort(([a], [b]) => compareText(a, b))
   const types = compiledTypes.map(([name, type]) => {
-    const { actions, owner, ownerIs, tenant: tenancy, isolated, parents } = type.definition
+    const { actions, protectedFields, owner, ownerIs, tenant: tenancy, isolated, parents } = type.definition
     return {
       type: name,
       actions,
+      protectedFields,
       owner: ownershipFor(actor, type) && owner,
       ownerIs,
       tenant: tenancy,

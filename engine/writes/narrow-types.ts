@@ -1,5 +1,5 @@
 import { typeOf } from '../permission.js'
-import { expandGrant, type Grant, type ResourceType } from '../policy/model.js'
+import { declaredActions, expandGrant, type Grant, type ResourceType } from '../policy/model.js'
 import { Problems } from '../problems.js'
 import type { Steps } from '../steps.js'
 import { quote } from '../text.js'
@@ -43,7 +43,6 @@ export function* releaseNarrowedTypes(draft: Draft, isForced: Forced): Steps {
 
 function narrows({ before, after }: Edit<string, ResourceType>): boolean {
   if (before?.owner && !after?.owner) return true
-  if (!after?.actions) return false
-  const kept = new Set(after.actions)
-  return !before?.actions?.every((action) => kept.has(action))
+  const [old, kept] = [before, after].map(declaredActions)
+  return kept !== undefined && (!old || [...old].some((action) => !kept.has(action)))
 }

@@ -1,6 +1,6 @@
 import { matches, typeOf } from '../permission.js'
 import { partsUnder } from '../policy/ceiling.js'
-import { type Assignment, GROUP, type Grant } from '../policy/model.js'
+import { type Assignment, declaredActions, GROUP, type Grant } from '../policy/model.js'
 import { isAssignable, isInheritableByTenants, misplacement } from '../policy/places.js'
 import { suggest } from '../problems.js'
 import { quote } from '../text.js'
@@ -40,16 +40,13 @@ export function inheritanceFault(draft: Draft, name: string, tenant: string | un
   return `a tenant's role cannot inherit ${quote(name)}, which is assignable neither in a tenant nor on a row`
 }
 
-const actionSets = new WeakMap<readonly string[], ReadonlySet<string>>()
-
 export function patternFault(draft: Draft, pattern: string): string | undefined {
   const type = typeOf(pattern)
-  const actions = draft.types.get(type)?.actions
+  const actions = declaredActions(draft.types.get(type))
   if (!actions) return undefined
   const action = pattern.slice(type.length + 1)
-  if (!actionSets.has(actions)) actionSets.set(actions, new Set(actions))
-  if (actionSets.get(actions)?.has(action)) return undefined
-  if (action === '*' || (action.includes('*') && actions.some((known) => matches(pattern, `${type}:${known}`)))) {
+  if (actions.has(action)) return undefined
+  if (action === '*' || (action.includes('*') && [...actions].some((known) => matches(pattern, `${type}:${known}`)))) {
     return undefined
   }
   return `type ${quote(type)} has no action ${quote(action)}${suggest(action, actions)}`

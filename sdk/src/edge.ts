@@ -7,5 +7,5 @@ import type { AnyPolicy } from './types.js'
 export * from './public.js'
 
 export function createClient<P extends AnyPolicy = AnyPolicy>(options: ClientOptions): Client<P> {
-  return clientOver(options, fetchTransport(options.fetch ?? ((url, init) => fetch(url, init))))
+  return clientOver(options, fetchTransport(options.fetch ?? ((url, init) => fetch(url, init)), options.proxy))
 }

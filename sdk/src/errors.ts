@@ -1,3 +1,4 @@
+import { responseOf } from './answers.js'
 import type { Decision } from './types.js'
 
 const KIND = Symbol.for('gatepost.error')
@@ -39,6 +40,11 @@ export abstract class AnswerError extends GatepostError {
 
   set statusCode(value: number) {
     overwrite(this, 'statusCode', value)
+  }
+
+  /** Hono answers with this. */
+  getResponse(): Response {
+    return responseOf(this)
   }
 
   /** graphql gives these to the error that it reports. */
@@ -103,7 +109,7 @@ export interface Problem {
 
 /**
  * The service refused the request itself: its token, its form, or the change that it asked for. `code` is the
- * problem's. It has no `status`, which frameworks would pass on to the app's own user.
+ * problem's. But for an `escalation`, it has no `status`, which frameworks would pass on to the app's own user.
  */
 export class RequestError extends GatepostError {
   static override readonly kind: string = 'RequestError'
@@ -113,6 +119,22 @@ export class RequestError extends GatepostError {
     super(problem.code, problem.detail)
     this.problem = problem
   }
+}
+
+/** A RequestError too. A write that the app's user may not make is their refusal, so frameworks answer it with 403. */
+class Escalation extends AnswerError {
+  static override readonly kind: string = RequestError.kind
+  readonly status = 403
+  readonly problem: Problem
+
+  constructor(problem: Problem) {
+    super(problem.code, problem.detail)
+    this.problem = problem
+  }
+}
+
+export function requestErrorOf(problem: Problem): RequestError {
+  return problem.code === 'escalation' ? new Escalation(problem) : new RequestError(problem)
 }
 
 /** A write was committed, but `wait: 'all'` ran out of time. Sending it again goes on waiting. */
@@ -134,12 +156,13 @@ export function refusalOf(decision: Decision, hasSubject: boolean): ForbiddenErr
 }
 
 export function isAnswer(error: unknown): error is AnswerError {
+  if (error instanceof RequestError) return error.code === 'escalation' && 'status' in error
   return error instanceof ForbiddenError || error instanceof UnauthenticatedError || error instanceof UnavailableError
 }
 
 /** Makes a framework's error an instance of the original's class too, with its `code`, `status` and `decision`. */
 export function passFor<Own extends Error>(error: Own, original: AnswerError): Own {
-  for (const key of [KIND, 'code', 'status', 'decision', 'cause'])
+  for (const key of [KIND, 'code', 'status', 'decision', 'problem', 'cause'])
     if (key in original)
       Object.defineProperty(error, key, { value: Reflect.get(original, key), writable: true, configurable: true })
   return error

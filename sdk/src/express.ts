@@ -1,8 +1,9 @@
 import type { IncomingMessage } from 'node:http'
 import type { NextFunction, Request, Response } from 'express'
+import { PROBLEM_TYPE, problemText } from './answers.js'
 import type { Client } from './client/client.js'
 import type { Failure, Refusal, SourceOptions } from './guards/core.js'
-import { asError, callsAny, type Guarded, type HttpGuard, httpGuard, PROBLEM_TYPE, problemOf } from './guards/http.js'
+import { asError, callsAny, type Guarded, type HttpGuard, httpGuard } from './guards/http.js'
 import { standalone } from './guards/standalone.js'
 import type { AnyPolicy } from './types.js'
 
@@ -47,7 +48,7 @@ export function createGuard<P extends AnyPolicy>(gate: Client<P>, options: Guard
       if (typeof passed === 'object' && passed !== null) throw passed
       if (willAnswer) return
     }
-    if (!response.headersSent) response.status(status).type(PROBLEM_TYPE).send(problemOf(failure))
+    if (!response.headersSent) response.status(status).type(PROBLEM_TYPE).send(problemText(failure))
   }
 
   return httpGuard<P, Middleware, AnyRequest>(gate, options, (step) => (incoming, response, next) => {

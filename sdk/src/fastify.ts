@@ -1,16 +1,8 @@
 import type { FastifyInstance, FastifyPluginCallback, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
+import { PROBLEM_TYPE, problemText } from './answers.js'
 import type { Client } from './client/client.js'
 import type { Failure, Refusal, SourceOptions } from './guards/core.js'
-import {
-  asError,
-  callsAny,
-  type Guarded,
-  type HttpGuard,
-  httpGuard,
-  PROBLEM_TYPE,
-  problemOf,
-  requirementOf,
-} from './guards/http.js'
+import { asError, callsAny, type Guarded, type HttpGuard, httpGuard, requirementOf } from './guards/http.js'
 import { standalone } from './guards/standalone.js'
 import type { AnyPolicy, RegisteredPolicy } from './types.js'
 
@@ -50,7 +42,7 @@ export function createGuard<P extends AnyPolicy>(gate: Client<P>, options: Guard
       // `reply.sent` cannot tell: it stays false while an async onSend hook runs.
       if ((await callsAny(reply, ['send'], () => onUnauthorized(failure.refusal, request, reply))) || reply.sent) return
     }
-    reply.code(failure.status).type(PROBLEM_TYPE).send(problemOf(failure))
+    reply.code(failure.status).type(PROBLEM_TYPE).send(problemText(failure))
   }
 
   // Not an async hook: after one of those, Fastify goes on unless the reply is already complete.

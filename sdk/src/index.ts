@@ -8,5 +8,6 @@ export * from './public.js'
 
 /** A client of the service. Make one and share it: it keeps connections open, and batches checks. */
 export function createClient<P extends AnyPolicy = AnyPolicy>(options: ClientOptions): Client<P> {
-  return clientOver(options, options.fetch ? fetchTransport(options.fetch) : undiciTransport())
+  const { fetch, proxy } = options
+  return clientOver(options, fetch ? fetchTransport(fetch, proxy) : undiciTransport(proxy))
 }

@@ -3,6 +3,7 @@
 export type { Condition, Operand } from '../../engine/conditions/tree.js'
 export type { Reason } from '../../engine/decisions/check.js'
 export type { Explanation } from '../../engine/decisions/explain.js'
+export type { NearMiss } from '../../engine/decisions/near-misses.js'
 export type { Filter } from '../../engine/filters/filter.js'
 export type { ViewData } from '../../engine/views/data.js'
 export type { LocalDecision } from '../../engine/views/local-decision.js'
@@ -36,9 +37,11 @@ export type {
   AnyPolicy,
   Decision,
   Id,
+  Masked,
   Pattern,
   Permission,
   RoleName,
+  RowFor,
   Subject,
   SubjectGroup,
   SubjectRole,

@@ -27,12 +27,54 @@ export type Pattern<P extends AnyPolicy> =
 declare global {
   /** Files written by `gatepost types` enter their policy here, for the guards whose type argument hides it. */
   interface GatepostPolicies {}
+  /** An app may state each type's row here, as in `post: Post`. A row must then have all that the policy reads of it. */
+  interface GatepostRows {}
+  /** An app may state its context here. It must then name all that the policy reads as `context.x`. */
+  interface GatepostContext {}
 }
 
 type Registered = GatepostPolicies[keyof GatepostPolicies]
 
 /** The policies of this program's generated files. */
 export type RegisteredPolicy = [Registered] extends [never] ? AnyPolicy : Extract<Registered, AnyPolicy>
+
+/** Text whose value the compiler does not know, such as the name of a role that a customer made. No literal is. */
+export type RunTimeName<Name extends string> = string extends Name ? Name : never
+
+/** What the generated files say under `Section` for one key. */
+type Generated<Section extends string, Key, From = Registered> = From extends unknown
+  ? Section extends keyof From
+    ? Key extends keyof From[Section]
+      ? From[Section][Key] & string
+      : never
+    : never
+  : never
+
+/** A property that the stated type lacks altogether is asked for too, so that the omission shows. */
+type Having<Stated, Needed extends string> = Partial<Stated> &
+  Pick<Stated, Needed & keyof Stated> &
+  Record<Exclude<Needed, keyof Stated>, unknown>
+
+type StatedRow<Type> = Type extends keyof GatepostRows ? Having<GatepostRows[Type], Generated<'reads', Type>> : object
+
+/** A row that a permission can be checked on. It is any object, unless the app has stated the type's row. */
+export type RowFor<Name extends string> = [keyof GatepostRows] extends [never]
+  ? object
+  : object & (string extends Name ? unknown : StatedRow<TypeIn<Name>>)
+
+type ContextReads<From = Registered> = From extends { readonly contextReads: infer Names extends string }
+  ? Names
+  : never
+
+/** The values of `context.x`. It is any object, unless the app has stated its context. */
+export type Context = [keyof GatepostContext] extends [never]
+  ? object
+  : GatepostContext & Record<Exclude<ContextReads, keyof GatepostContext>, unknown>
+
+/** A row whose protected fields may be absent. Unless a generated file says which those are, any may be. */
+export type Masked<Row, Name extends string = string> = [Generated<'protectedFields', TypeIn<Name>>] extends [never]
+  ? Partial<Row>
+  : Omit<Row, Generated<'protectedFields', TypeIn<Name>>> & Partial<Row>
 
 export type Id = string | number | bigint
 
@@ -69,10 +111,12 @@ export interface Circumstances {
   /** Anonymous if null or left out. */
   readonly subject?: Id | ObjectId | Subject | null | undefined
   readonly tenant?: Id | ObjectId | null | undefined
-  readonly context?: object | undefined
+  readonly context?: Context | undefined
 }
 
 export interface Decision extends CheckResult {
   /** Of the policy that decided. Absent if the check was too malformed to be asked. */
   readonly revision?: number
+  /** Of an update that was refused for one field: that field. */
+  readonly field?: string
 }

@@ -276,7 +276,9 @@ test('the admin client reaches every admin route', async () => {
   expect((await admin.policy.put(await admin.policy.get())).changed).toBe(false)
 
   // Single writes travel as operations, so it is those that are counted.
-  const reads = routes.filter(({ method, url }) => method === 'GET' && url.startsWith('/v1/') && url !== '/v1/watch')
+  const reads = routes.filter(
+    ({ method, url }) => method === 'GET' && url.startsWith('/v1/') && !['/v1/watch', '/v1/caller'].includes(url),
+  )
   const isReached = ({ url }) =>
     requests.some(({ path }) => new RegExp(`^${url.replace(/:\w+/g, '[^/]+')}$`).test(path))
   expect(reads.filter((route) => !isReached(route)).map(({ url }) => url)).toEqual([])

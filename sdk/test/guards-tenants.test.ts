@@ -59,10 +59,13 @@ const COMMON = {
   'a role, and then a row': (g, type) => [g.role('admin'), g.permission(`${type}:read`, ROW)],
   'a row, and then a role': (g, type) => [g.permission(`${type}:read`, ROW), g.role('admin')],
 }
-const httpForms = (standalone) => ({
+const HTTP = {
   ...COMMON,
   resourceAction: (g, type) => g.resourceAction(type, 'update', ROW),
   'a role and notDenied': (g, type) => g.all(g.role('admin'), g.notDenied(`${type}:update`), ROW),
+}
+const httpForms = (standalone) => ({
+  ...HTTP,
   'the standalone forms': (_, type, gate) => [
     standalone.requireRole('admin', { gate, ...SAFE_WIRING }),
     standalone.requirePermission(`${type}:read`, { gate, ...SAFE_WIRING, ...ROW }),
@@ -132,6 +135,7 @@ const SUITES = [
   ['Express 4', FRAMEWORKS['Express 4'], httpForms(forExpress), ROWLESS],
   ['Express 5', FRAMEWORKS['Express 5'], httpForms(forExpress), ROWLESS],
   ['Fastify', FRAMEWORKS.Fastify, httpForms(forFastify), ROWLESS],
+  ...['Fetch', 'Hono 4', 'NestJS on Express'].map((name) => [name, FRAMEWORKS[name], HTTP, ROWLESS]),
   ['tRPC', FRAMEWORKS.tRPC, TRPC, { ...ROWLESS, is: (g) => shield(g.is('admin')) }],
   [
     'GraphQL',
@@ -200,7 +204,10 @@ describe.each(SUITES)('%s', (_, start, withRow, rowless) => {
       options: { ...SAFE_WIRING, getUser: () => user, getUserTenant },
     })
     expect(await statuses([undefined], { tenant: '7' })).toEqual([200])
-    expect(getUserTenant).toHaveBeenCalledWith(user, expect.objectContaining({ headers: expect.anything() }))
+    expect(getUserTenant.mock.calls[0].slice(0, 2)).toEqual([
+      user,
+      expect.objectContaining({ headers: expect.anything() }),
+    ])
     expect(sent('/v1/view')[0].body.subject.roles).toEqual([{ role: 'admin', tenant: '7' }])
   })
 

@@ -1,3 +1,4 @@
+import { HttpException } from '@nestjs/common'
 import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { freePort } from '../../service/test/support/postgres.js'
 import { suiteService } from '../../service/test/support/service.js'
@@ -184,7 +185,7 @@ describe.each(Object.keys(FRAMEWORKS))('%s', (framework) => {
         () => guard.any('post:read', { resource, getTenant: () => 'acme' }),
       ]
       for (const make of makers) expect(make).toThrow(TypeError)
-      guard.permission(`post:${framework.replace(' ', '')}`, { resource: undefined, load: resource })
+      guard.permission(`post:${framework.replaceAll(' ', '')}`, { resource: undefined, load: resource })
       return ['post:read'].map(guard.permission)
     })
     expect(warnings()).toEqual([/"load"/, /"resource: undefined"/].map((text) => expect.stringMatching(text)))
@@ -215,6 +216,12 @@ describe.each(Object.keys(FRAMEWORKS))('%s', (framework) => {
     }
   })
 
+  test("a write that the user may not make is the framework's 403", async () => {
+    const gate = clientOf(api.url)
+    const resource = () => gate.admin.subjects.assign('alice', 'admin', { as: 'alice' })
+    expect(await (await appWith((guard) => guard.permission('post:read', { resource }))).statuses(alice)).toEqual([403])
+  })
+
   if (framework === 'tRPC') return
 
   test('resourceAction and notDenied', async () => {
@@ -237,7 +244,12 @@ describe.each(Object.keys(FRAMEWORKS))('%s', (framework) => {
   })
 
   test('onUnauthorized shapes the answer', async () => {
-    const onUnauthorized = ({ reason }, _, response) => void response.status(418).send({ reason })
+    function onUnauthorized({ reason }, _, response) {
+      if (framework.startsWith('Nest')) return new HttpException({ reason }, 418)
+      return /^(Fetch|Hono)/.test(framework)
+        ? Response.json({ reason }, { status: 418 })
+        : void response.status(418).send({ reason })
+    }
     const { call } = await appWith((guard) => guard.role('admin'), { onUnauthorized })
     expect(await call(alice)).toEqual({ status: 418, body: { reason: 'no_grant' } })
   })

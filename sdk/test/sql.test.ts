@@ -15,8 +15,11 @@ import {
   uuid,
 } from 'drizzle-orm/pg-core'
 import fc from 'fast-check'
+import knexOf from 'knex'
 import { Kysely, PostgresDialect } from 'kysely'
 import pg from 'pg'
+import { DataTypes, literal, Sequelize } from 'sequelize'
+import { DataSource, EntitySchema } from 'typeorm'
 import { afterAll, afterEach, beforeAll, describe, expect, inject, test, vi } from 'vitest'
 import { conditionsOver, NOW, permissionCheck, policy, properties } from '../../engine/test/support/arbitraries.js'
 import { SEED } from '../../engine/test/support/engine.js'
@@ -24,8 +27,10 @@ import { createDatabase } from '../../service/test/support/postgres.js'
 import { BLOG, suiteService } from '../../service/test/support/service.js'
 import { toDrizzle } from '../src/drizzle.js'
 import { toKysely } from '../src/kysely.js'
+import { toSql } from '../src/sql.js'
 import { createTestClient } from '../src/testing.js'
 import { clientOf } from './support/gate.js'
+import { runSnippet, snippetOf } from './support/snippets.js'
 
 const U1 = '00000000-0000-4000-8000-00000000000a'
 const TIMES = ['2029-12-31T23:00:00Z', '2030-01-01T00:00:00Z', '2030-01-01T00:00:00.0005Z', '2030-01-01T01:00:00Z']
@@ -93,6 +98,9 @@ const table = pgTable('things', {
 let pool
 let kysely
 let orm
+let knex
+let typeorm
+let sequelize
 let rows
 let dropDatabase
 afterEach(() => vi.useRealTimers())
@@ -104,6 +112,18 @@ beforeAll(async () => {
   pool = new pg.Pool({ connectionString: url, options: '-c timezone=Asia/Kolkata -c jit=off' })
   kysely = new Kysely({ dialect: new PostgresDialect({ pool }) })
   orm = drizzle(pool)
+  const quick = { options: '-c jit=off' }
+  knex = knexOf({ client: 'pg', connection: { connectionString: url, ...quick } })
+  const entities = [
+    new EntitySchema({ name: 'Article', tableName: 'articles', columns: { id: { type: Number, primary: true } } }),
+  ]
+  typeorm = await new DataSource({ type: 'postgres', url, extra: quick, entities }).initialize()
+  sequelize = new Sequelize(url, {
+    logging: false,
+    dialectOptions: quick,
+    define: { timestamps: false, freezeTableName: true },
+  })
+  sequelize.define('things', { n: { type: DataTypes.INTEGER, primaryKey: true } })
   await pool.query(`create table things (n integer, ${NAMES.map((name) => `${name} ${COLUMNS[name][0]}`).join(', ')})`)
   const row = fc.tuple(...NAMES.map((name) => fc.constantFrom(null, ...COLUMNS[name][2])))
   for (const [n, values] of fc.sample(row, { seed: SEED, numRuns: 150, unbiased: true }).entries()) {
@@ -117,9 +137,36 @@ beforeAll(async () => {
 })
 
 afterAll(async () => {
-  await pool.end()
+  await Promise.all([pool.end(), knex.destroy(), typeorm.destroy(), sequelize.close()])
   await dropDatabase()
 })
+
+let turn = 0
+const BY_SQL = [
+  async (filter, map) => {
+    const { text, values } = toSql(filter, map, { firstParameter: 2 })
+    return (await pool.query(`select n from things where n >= $1 and ${text} order by n`, [0, ...values])).rows
+  },
+  async (filter, map) => {
+    const { text, values } = toSql(filter, map, { placeholders: '?' })
+    return knex('things').select('n').where('n', '>=', 0).whereRaw(text, values).orderBy('n')
+  },
+  async (filter, map) => {
+    const { text, values } = toSql(filter, map, { placeholders: ':name' })
+    return typeorm
+      .createQueryBuilder()
+      .select('n')
+      .from('things', 'things')
+      .where('n >= :text', { text: 0 })
+      .andWhere(text, values)
+      .orderBy('n')
+      .getRawMany()
+  },
+  async (filter, map) => {
+    const { text, values } = toSql(filter, map)
+    return sequelize.models.things.findAll({ where: literal(text), bind: values, order: ['n'] })
+  },
+]
 
 /** The rows that each adapter lists, and those that checks allow, with each property in the given column. */
 async function listings(view, permission, columnOf) {
@@ -142,6 +189,8 @@ async function listings(view, permission, columnOf) {
         ),
       )
       .orderBy(table.n),
+    // The others differ only in how they mark parameters, so they take turns.
+    BY_SQL[turn++ % BY_SQL.length](filter, mapped(typed)),
   ])
   const allowed = rows.filter(
     (row) =>
@@ -159,13 +208,13 @@ async function expectExact(view, permission, columnOf) {
   const result = await listings(view, permission, columnOf).catch((error) => {
     expect(error.message).toContain('is a timestamp column, and is compared as text')
   })
-  if (result) expect(result.listed).toEqual(Array(3).fill(result.expected))
+  if (result) expect(result.listed).toEqual(Array(4).fill(result.expected))
   return result !== undefined && result.expected.length > 0 && result.expected.length < rows.length
 }
 
 const column = fc.constantFrom(...NAMES)
 
-test('for random policies, both adapters list exactly the rows that a check allows', async () => {
+test('for random policies, all adapters list exactly the rows that a check allows', async () => {
   vi.setSystemTime(NOW)
   let telling = 0
   const columns = fc.record({
@@ -256,7 +305,7 @@ describe('faults that other products have shipped', () => {
   ])('%s lists the right rows', async (_, document, x, isListed) => {
     const view = await createTestClient(document).view({ subject: { id: 'abc', properties: { teams: [] } } })
     const { listed } = await listings(view, 'a:b', { x })
-    expect(listed).toEqual(Array(3).fill(rows.filter((row) => isListed(row[x])).map(({ n }) => n)))
+    expect(listed).toEqual(Array(4).fill(rows.filter((row) => isListed(row[x])).map(({ n }) => n)))
   })
 
   test('what cannot be translated exactly is an error, and never a dropped condition', async () => {
@@ -289,6 +338,39 @@ describe('faults that other products have shipped', () => {
       expect(listed).toEqual(rows.filter((row) => row[x] !== null && row[x] <= NOW).map(({ n }) => ({ n })))
     }
   })
+})
+
+test("the manual's snippet for pg, Knex, TypeORM and Sequelize runs", async () => {
+  await pool.query(
+    `create table articles as select * from (values (1, 'acme', 'draft'), (2, 'globex', 'draft'), (3, 'globex', 'published')) given (id, org_id, status)`,
+  )
+  const access = await createTestClient(BLOG).view({ subject: 'alice', tenant: 'acme' })
+  const given = {
+    access,
+    pool,
+    knex,
+    repository: typeorm.getRepository('Article'),
+    Post: sequelize.define('articles', {}),
+  }
+  const lists = await runSnippet(snippetOf('lists.md', 'import { toSql').replaceAll('posts', 'articles'), given, [
+    'byPg',
+    'byKnex',
+    'byTypeOrm',
+    'bySequelize',
+  ])
+  expect(Object.values(lists).map((list) => list.map(({ id }) => id))).toEqual(Array(4).fill([1, 3]))
+})
+
+test('toSql quotes a column, so that its name stays a name', async () => {
+  await pool.query('create table odd as select \'ann\' as "by""?"')
+  const filter = (
+    await createTestClient({
+      roles: { everyone: { permissions: [{ permission: 'a:b', when: 'resource.by == subject.id' }] } },
+    }).view({ subject: 'ann' })
+  ).filter('a:b')
+  const { text, values } = toSql(filter, { by: 'odd.by"?' }, { placeholders: '?' })
+  expect(await knex('odd').whereRaw(text, values)).toHaveLength(1)
+  expect(() => toSql(filter, { by: 'by' }, { firstParameter: 0 })).toThrow('firstParameter')
 })
 
 describe('on a million rows', () => {

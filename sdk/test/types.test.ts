@@ -15,7 +15,13 @@ function compile(include, files = {}) {
   const folder = mkdtempSync(join(ROOT, 'sdk/scratch-'))
   onTestFinished(() => rmSync(folder, { recursive: true }))
   for (const [name, text] of Object.entries(files)) writeFileSync(join(folder, name), text)
-  const options = { noEmit: true, rootDir: '../..', moduleDetection: 'force' }
+  const options = {
+    noEmit: true,
+    rootDir: '../..',
+    moduleDetection: 'force',
+    experimentalDecorators: true,
+    jsx: 'react-jsx',
+  }
   writeFileSync(
     join(folder, 'tsconfig.json'),
     JSON.stringify({
@@ -31,7 +37,7 @@ function compile(include, files = {}) {
 }
 
 test('with the Policy type a misspelt name does not compile, and without it any text does', () => {
-  expect(compile(['../test/types/*.ts', '../examples'])).toBe('')
+  expect(compile(['../test/types/*.ts', '../examples/*.ts'])).toBe('')
 })
 
 test('every TypeScript snippet in the docs compiles', () => {
@@ -43,14 +49,58 @@ test('every TypeScript snippet in the docs compiles', () => {
       .map((name) => `docs/${name}`),
   ]
   const snippets = pages.flatMap((page) =>
-    [...readFileSync(join(ROOT, page), 'utf8').matchAll(/^```ts\n(.*?)^```/gms)].map(([, code], n) => [
-      `${page.replace(/\W/g, '-')}-${n}.ts`,
+    [...readFileSync(join(ROOT, page), 'utf8').matchAll(/^```(tsx?)\n(.*?)^```/gms)].map(([, kind, code], n) => [
+      `${page.replace(/\W/g, '-')}-${n}.${kind}`,
       code,
     ]),
   )
   expect(snippets.length).toBeGreaterThan(10)
   const policy = "export type { Policy } from '../examples/policy.js'"
   expect(compile(['../test/types/docs-scope.d.ts'], { ...Object.fromEntries(snippets), 'policy.ts': policy })).toBe('')
+})
+
+test('once an app states its rows and its context, one that lacks what the policy reads does not compile', () => {
+  const [, stated] = /^```ts stated\n(.*?)^```/ms.exec(readFileSync(join(ROOT, 'docs/sdk.md'), 'utf8'))
+  const use = `import { createGuard } from '@gatepost/sdk/express'
+    import { createGuard as createTrpcGuard } from '@gatepost/sdk/trpc'
+    const { title: _, ...selected } = post
+    const { locked: __, ...lacking } = post
+    const guard = createGuard(gate, { getContext: () => ({ mfa: true }) })
+    access.can('post:update', selected)
+    access.can('comment:read', { any: 'thing' })
+    gate.check({ permission: 'post:read', resource: selected, context: { mfa: true } })
+    guard.permission('post:read', { resource: () => selected }).resourceOf(null as never).orgId.length
+    ${[
+      "access.mask('post:read', lacking)",
+      "access.checkUpdate('post:update', lacking, {})",
+      "gate.check({ permission: 'post:read', resource: lacking })",
+      "gate.view({ context: { mfa: 'yes' } })",
+      "guard.permission('post:read', { resource: () => lacking })",
+      "guard.resourceAction('post', 'read', { resource: async () => lacking })",
+      "createTrpcGuard<object>(gate).requirePermission('post:read', { resource: () => lacking })",
+      'createGuard(gate, { getContext: () => ({ mfa: 1 }) })',
+    ]
+      .map((line) => `// @ts-expect-error\n${line}`)
+      .join('\n')}`
+  const files = { 'stated.ts': stated, 'use.ts': use, 'blog.ts': "export type { Post } from '../examples/blog.js'" }
+  expect(compile(['../test/types/docs-scope.d.ts'], files)).toBe('')
+  const unstated = "declare global { interface GatepostContext { ip: string } }\ngate.view({ context: { ip: '' } })"
+  expect(compile(['../test/types/docs-scope.d.ts'], { 'use.ts': unstated })).toContain('mfa')
+})
+
+test('the tracker compiles, and its types are current', async () => {
+  expect(compile(['../examples/tracker'])).toBe('')
+  const { stdout } = await gatepost(['types', join(ROOT, 'sdk/examples/tracker/policy.yaml')])
+  expect(stdout).toBe(readFileSync(join(ROOT, 'sdk/examples/tracker/policy.ts'), 'utf8'))
+})
+
+test('a declaration file gets no lists', async () => {
+  const out = join(scratchFolder(), 'policy.d.ts')
+  await gatepost(['types', join(ROOT, 'policies/blog.yaml'), '--out', out])
+  expect([EXAMPLE_POLICY, out].map((file) => readFileSync(file, 'utf8').includes('export const permissions'))).toEqual([
+    true,
+    false,
+  ])
 })
 
 test("gatepost types writes the same from a file and from a service, and the examples' copy is current", async () => {

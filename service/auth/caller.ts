@@ -15,9 +15,9 @@ export interface Caller {
   readonly expiresAt: number
 }
 
-/** The scopes that a `scope` claim grants, with those that they include. */
-export function scopesOf(claim: string): Set<string> {
-  const scopes = new Set(claim.split(' '))
+/** The scopes that a token names, with those that they include. */
+export function scopesOf(named: readonly string[]): Set<string> {
+  const scopes = new Set(named)
   if (scopes.has('admin:write')) scopes.add('admin:read').add('denies:write')
   if (scopes.has('admin:read')) scopes.add('metrics')
   return scopes
@@ -31,7 +31,11 @@ export function requireScope(caller: Caller, anyOf: readonly Scope[]): void {
 /** Refuses a confined caller's request that names another tenant, or none. */
 export function requireTenant(caller: Caller, named: unknown): void {
   if (caller.tenant === undefined || caller.tenant === named) return
-  throw new ApiError('wrong_tenant', `This token may only make requests that name the tenant ${quote(caller.tenant)}.`)
+  throw new ApiError(
+    'wrong_tenant',
+    `This token may only make requests that name the tenant ${quote(caller.tenant)}.`,
+    { members: { tenant: caller.tenant } },
+  )
 }
 
 /** Refuses a confined caller's question that is asked outside its tenant, or sends a role or a group that holds outside it. */

@@ -2,8 +2,10 @@ import { randomBytes } from 'node:crypto'
 import { existsSync, linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { createSigner } from 'fast-jwt'
-import { reasonOf, StartError } from '../errors.js'
-import { AUDIENCE, type Scope } from './caller.js'
+import { StartError } from '../errors.js'
+import { causeInWords } from '../system-errors.js'
+import type { Scope } from './caller.js'
+import { type ClaimRules, claimsFor } from './claims.js'
 
 export const SHORTEST_SECRET = 32
 
@@ -14,10 +16,14 @@ export interface TokenRequest {
   readonly lifetimeMs: number
 }
 
-export function issueToken(key: { secret: string; issuer?: string | undefined }, request: TokenRequest): string {
+export function issueToken(
+  key: { secret: string; issuer?: string | undefined },
+  rules: ClaimRules,
+  request: TokenRequest,
+): string {
   const sign = createSigner({ key: key.secret, algorithm: 'HS256', expiresIn: request.lifetimeMs })
   const { subject, scopes, tenant } = request
-  return sign({ iss: key.issuer, aud: AUDIENCE, sub: subject, scope: scopes.join(' '), tenant })
+  return sign({ iss: key.issuer, ...claimsFor(rules, subject, scopes, tenant) })
 }
 
 /** The embedded store's own secret. It is made on first use, in a file that only its owner can read. */
@@ -28,7 +34,7 @@ export function localSecret(folder: string): string {
     if (!existsSync(file)) createSecret(folder, file)
     secret = readFileSync(file, 'utf8').trim()
   } catch (error) {
-    throw new StartError(`GATEPOST_DATA_DIR: cannot keep a secret in ${folder}: ${reasonOf(error)}`)
+    throw new StartError(`GATEPOST_DATA_DIR: cannot keep a secret in ${folder}: ${causeInWords(error)}`)
   }
   if (secret.length < SHORTEST_SECRET)
     throw new StartError(`${file} holds too short a secret; delete it to have one made`)

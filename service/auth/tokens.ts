@@ -1,33 +1,21 @@
 import fastifyJwt from '@fastify/jwt'
 import type { FastifyInstance } from 'fastify'
 import { LRUCache } from 'lru-cache'
-import * as z from 'zod'
-import * as field from '../../engine/policy/fields.js'
-import { problemsOf } from '../../engine/policy/reading.js'
-import { summarize } from '../../engine/problems.js'
 import { ApiError, codeOf } from '../errors.js'
-import { AUDIENCE, type Caller, scopesOf } from './caller.js'
+import type { Caller } from './caller.js'
+import { type ClaimRules, callerOf } from './claims.js'
 import { type KeySettings, type KeySource, keySourceOf } from './keys.js'
 
 /** A token is verified again after this long, so that one whose key was withdrawn stops working. */
 const TRUST_MS = 30_000
 
-const claimsSchema = z.object({
-  sub: field.id,
-  exp: z.number(),
-  scope: z.string().default(''),
-  // A tenant claim that is null or empty is refused. Read as "no tenant", it would open every tenant.
-  tenant: field.id.optional(),
-})
-
 const REASONS: Record<string, string> = {
   FAST_JWT_EXPIRED: 'The token has expired.',
-  FAST_JWT_INACTIVE: 'The token is not valid yet.',
+  FAST_JWT_INACTIVE: 'The token is not valid yet. If clocks differ, set GATEPOST_JWT_LEEWAY_S.',
   FAST_JWT_INVALID_SIGNATURE: "The token's signature is wrong.",
   FAST_JWT_INVALID_ALGORITHM: 'The token is signed with an algorithm that is not accepted.',
-  FAST_JWT_MISSING_REQUIRED_CLAIM:
-    'The token lacks one of the claims aud, exp and sub, or the iss that is required here.',
-  FAST_JWT_INVALID_CLAIM_VALUE: `The token's aud is not "${AUDIENCE}", or its iss is not the one that is required here.`,
+  FAST_JWT_MISSING_REQUIRED_CLAIM: 'The token lacks one of the claims exp and sub, or the iss that is required here.',
+  FAST_JWT_INVALID_CLAIM_VALUE: "The token's iss is not GATEPOST_JWT_ISSUER. A slash at the end counts.",
 }
 
 /** Turns Authorization headers into callers. No error that it throws holds any part of a token. */
@@ -35,13 +23,15 @@ export class TokenVerifier {
   readonly #app: FastifyInstance
   readonly #issuer: string | undefined
   readonly #keys: KeySource
+  readonly #rules: ClaimRules
   readonly #trusted = new LRUCache<string, { caller: Caller; until: number }>({
     max: 10_000,
     maxSize: 16_000_000,
     sizeCalculation: (_, header) => header.length,
   })
 
-  constructor(app: FastifyInstance, settings: KeySettings) {
+  constructor(app: FastifyInstance, settings: KeySettings, rules: ClaimRules) {
+    this.#rules = rules
     this.#app = app
     this.#issuer = settings.issuer
     this.#keys = keySourceOf(settings, () => this.#trusted.clear())
@@ -58,28 +48,19 @@ export class TokenVerifier {
   async verify(header = ''): Promise<Caller> {
     const token = /^Bearer +([\w.-]+)$/i.exec(header)?.[1]
     if (!token) throw new ApiError('unauthenticated', 'Send a token, as "Authorization: Bearer <token>".')
-    const payload = await this.#payloadOf(token)
-    const claims = claimsSchema.safeParse(payload).data
-    if (!claims)
-      throw new ApiError('unauthenticated', `The token's claim ${summarize(problemsOf(claimsSchema, payload))}.`)
-    const caller = {
-      actor: claims.sub,
-      scopes: scopesOf(claims.scope),
-      tenant: claims.tenant,
-      expiresAt: claims.exp * 1000,
-    }
+    const caller = callerOf(await this.#claimsOf(token), this.#rules)
     this.#trusted.set(header, { caller, until: Math.min(caller.expiresAt, Date.now() + TRUST_MS) })
     return caller
   }
 
-  async #payloadOf(token: string): Promise<unknown> {
+  async #claimsOf(token: string): Promise<Record<string, unknown>> {
     const { keys, algorithm } = await this.#keys.keysFor(token).catch((error) => Promise.reject(refusal(error)))
     const rules = {
       algorithms: [algorithm],
-      allowedAud: AUDIENCE,
+      clockTolerance: this.#rules.leewayMs,
       allowedIss: this.#issuer,
       // The verifier passes over a claim that is absent.
-      requiredClaims: ['aud', 'exp', 'sub', ...(this.#issuer === undefined ? [] : ['iss'])],
+      requiredClaims: ['exp', 'sub', ...(this.#issuer === undefined ? [] : ['iss'])],
     }
     let failure: unknown
     for (const key of keys) {

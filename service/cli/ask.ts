@@ -3,7 +3,7 @@ import type { CheckRequest } from '../../sdk/src/index.js'
 import { StartError } from '../errors.js'
 import { explanationOf } from '../phrases/explanation.js'
 import { withService } from './connect.js'
-import { printJson } from './policy-file.js'
+import { paint, printJson } from './output.js'
 
 export interface SubjectOptions {
   readonly type?: string
@@ -12,7 +12,7 @@ export interface SubjectOptions {
   readonly json?: boolean
 }
 
-function objectOf(flag: string, text: string | undefined): object | undefined {
+export function objectOf(flag: string, text: string | undefined): object | undefined {
   try {
     const value = text === undefined ? undefined : JSON.parse(text)
     if (value === undefined || isObject(value)) return value
@@ -39,10 +39,10 @@ export function check(
   return withService(async (gate) => {
     const decision = await gate.check({ ...request, ...asked, explain: true } as CheckRequest)
     if (options.json) printJson(decision)
-    else
-      console.log(
-        [`${decision.allowed ? 'Allowed' : 'Refused'} (${decision.reason})`, ...explanationOf(decision)].join('\n  '),
-      )
+    else {
+      const verdict = decision.allowed ? paint('green', 'Allowed') : paint('red', 'Refused')
+      console.log([`${verdict} (${decision.reason})`, ...explanationOf(decision)].join('\n  '))
+    }
     if (!decision.allowed) process.exitCode = decision.reason === 'invalid' ? 1 : 2
   })
 }

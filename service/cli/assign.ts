@@ -6,14 +6,19 @@ import { codeOf, StartError } from '../errors.js'
 import { limitsText } from '../phrases/explanation.js'
 import type { SubjectOptions } from './ask.js'
 import { withService } from './connect.js'
-import { printJson } from './policy-file.js'
+import { rowIn, timeIn } from './flags.js'
+import { printJson } from './output.js'
 
-type Options = SubjectOptions & { readonly expiresAt?: string; readonly keepLonger?: boolean; readonly wait?: boolean }
+export type Options = SubjectOptions & {
+  readonly expiresAt?: string
+  readonly keepLonger?: boolean
+  readonly wait?: boolean
+}
 
 const MOST_NAMED = 5
 
 export function assign(id: string, role: string, options: Options): Promise<void> {
-  const limits = { ...scopeOf(options), expiresAt: options.expiresAt }
+  const limits = { ...scopeOf(options), expiresAt: timeIn('--expires-at', options.expiresAt) }
   const { keepLonger } = options
   return withService(async ({ admin }) => {
     const held = assignmentsOf(await subjectOf(admin, id, options.type), role)
@@ -56,13 +61,10 @@ export function revoke(id: string, role: string, options: Options): Promise<void
 }
 
 function scopeOf({ tenant, resource }: Options): Pick<Assignment, 'tenant' | 'resource'> {
-  if (resource === undefined) return { tenant }
-  const [, type, id] = /^([^:]+):(.+)$/s.exec(resource) ?? []
-  if (!type || !id) throw new StartError('--resource must be a type and an id, such as post:42')
-  return { tenant, resource: { type, id } }
+  return resource === undefined ? { tenant } : { tenant, resource: rowIn('--resource', resource) }
 }
 
-function waitOf({ wait }: Options): { wait?: 'all' } {
+export function waitOf({ wait }: Options): { wait?: 'all' } {
   return wait ? { wait: 'all' } : {}
 }
 
@@ -100,7 +102,7 @@ function assignmentsOf(subject: Subject | undefined, role: string): Assignment[]
 }
 
 /** Undefined also if the token may not read the whole subject, as one that is confined to a tenant may not. */
-async function subjectOf(admin: Admin, id: string, type: string | undefined): Promise<Subject | undefined> {
+export async function subjectOf(admin: Admin, id: string, type: string | undefined): Promise<Subject | undefined> {
   try {
     return await admin.subjects.get({ id, type })
   } catch (error) {

@@ -3,9 +3,9 @@ import { readDocument } from '../../engine/policy/document.js'
 import { finish } from '../../engine/steps.js'
 import { fromCasbin } from './convert/casbin.js'
 import { readModel } from './convert/casbin-model.js'
-import { fromCsv } from './convert/csv.js'
-import type { DateOrder } from './convert/dates.js'
-import { readTextFile } from './files/read.js'
+import { fromSheet, type SheetOptions } from './convert/csv.js'
+import { csvSheet, isWorkbook, workbookSheet } from './convert/sheet.js'
+import { readBytes, readTextFile, textOf } from './files/read.js'
 import { policyText } from './plan.js'
 import type { FileOptions } from './policy-file.js'
 
@@ -15,11 +15,15 @@ export function convertCasbin(file: string, { model, encoding, json }: FileOptio
   process.stdout.write(policyText(document, json))
 }
 
-export function convertCsv(
+export async function convertCsv(
   file: string,
-  options: FileOptions & { readonly dates?: DateOrder; readonly withRoles?: boolean },
-): void {
-  const document = fromCsv(file, readTextFile(file, options.encoding), options)
+  options: FileOptions & SheetOptions & { readonly sheet?: string },
+): Promise<void> {
+  const bytes = readBytes(file)
+  const sheet = isWorkbook(file, bytes)
+    ? await workbookSheet(file, bytes, options.sheet)
+    : csvSheet(file, textOf(file, bytes, options.encoding))
+  const document = fromSheet(file, sheet, options)
   finish(readDocument(document))
   process.stdout.write(policyText(document, options.json))
 }

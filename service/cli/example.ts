@@ -1,13 +1,13 @@
 import { readFile } from 'node:fs/promises'
 import { createRequire } from 'node:module'
+import { parseYaml } from '../../engine/documents/yaml.js'
 import { readDocument } from '../../engine/policy/document.js'
 import { finish } from '../../engine/steps.js'
 import { planDocument } from '../../engine/writes/plan-document.js'
 import { issueToken } from '../auth/issue.js'
-import { parseYaml } from '../documents/yaml.js'
 import { EXAMPLE_CHECK } from '../http/routes/check.js'
 import type { Instance } from '../instance.js'
-import { keySettingsOf, type Settings } from '../settings.js'
+import { claimRulesOf, keySettingsOf, type Settings } from '../settings.js'
 
 const TOKEN_HOURS = 24
 
@@ -23,7 +23,8 @@ export async function loadExample({ replica, writer }: Instance): Promise<void> 
 export function welcome(url: string, settings: Settings): string {
   const keys = keySettingsOf(settings)
   const request = { subject: 'example', scopes: ['check', 'admin:write'], lifetimeMs: TOKEN_HOURS * 3_600_000 } as const
-  const token = keys.kind === 'secret' ? issueToken(keys, request) : '<a token from your issuer>'
+  const token =
+    keys.kind === 'secret' ? issueToken(keys, claimRulesOf(settings), request) : '<a token from your issuer>'
   return `
 Gatepost is running.
 

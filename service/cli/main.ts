@@ -1,12 +1,18 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander'
 import { SCOPES } from '../auth/caller.js'
-import { codeOf, Reported, reasonOf, StartError } from '../errors.js'
+import { codeOf, Reported, StartError } from '../errors.js'
 import { withoutOperationPath } from '../phrases/changes.js'
+import { causeInWords, faultInWords } from '../system-errors.js'
 import { VERSION } from '../version.js'
+import { addShowCommands } from './show-commands.js'
 
 // Each command loads its own code, so that a small one starts quickly.
-const program = new Command('gatepost').description('An authorization service').version(VERSION).showHelpAfterError()
+const program = new Command('gatepost')
+  .description('An authorization service')
+  .version(VERSION)
+  .showHelpAfterError()
+  .option('--env-file <file>', 'read settings from a file; those of the environment come first')
 
 program
   .command('serve')
@@ -39,7 +45,7 @@ function reading(parent: Command, usage: string, description: string): Command {
     .option('--encoding <name>', "the files' code page, such as windows-1250, if they are not Unicode")
 }
 
-reading(program, 'validate <files...>', 'report every problem in policy files')
+reading(program, 'validate <files...>', 'report every problem in policy files; a folder is one policy')
   .option('--strict', 'fail on warnings too')
   .option(...jsonFlag)
   .action(async (files, options) => (await import('./validate.js')).validate(files, options))
@@ -92,16 +98,40 @@ aboutSubject('check <subject> <permission>', 'ask, and explain the answer; "-" i
   .option('--role', 'ask about a role, and not a permission')
   .action(async (subject, name, options) => (await import('./ask.js')).check(subject, name, options))
 
+program
+  .command('who-can <permission>')
+  .description('list the stored subjects that are allowed a permission')
+  .option('--tenant <tenant>', 'in this tenant')
+  .option('--type <type>', "the subjects' type, if it is not user")
+  .option('--resource <id>', "the row's id")
+  .option('--properties <json>', "the row's properties")
+  .option('--context <json>', 'the context')
+  .option(...jsonFlag)
+  .action(async (permission, options) => (await import('./who-can.js')).whoCan(permission, options))
+
+function expiring(command: Command): Command {
+  return command
+    .option('--expires-at <time>', 'until a date or a time, or for a length such as 12h or 7d')
+    .option('--keep-longer', 'leave one that lasts longer as it is')
+}
+
 for (const op of ['assign', 'revoke'] as const) {
   const command = aboutSubject(`${op} <subject> <role>`, `${op} a role`)
     .option('--resource <type:id>', 'on this row alone')
     .option(...waitFlag)
-  if (op === 'assign')
-    command
-      .option('--expires-at <time>', 'until this RFC 3339 time')
-      .option('--keep-longer', 'leave an assignment that lasts longer as it is')
-  command.action(async (subject, role, options) => (await import('./assign.js'))[op](subject, role, options))
+    .action(async (subject, role, options) => (await import('./assign.js'))[op](subject, role, options))
+  if (op === 'assign') expiring(command)
 }
+
+expiring(aboutSubject('join <subject> <group>', 'add a subject to a group'))
+  .option(...waitFlag)
+  .action(async (subject, group, options) => (await import('./membership.js')).join(subject, group, options))
+
+aboutSubject('leave <subject> <group>', 'take a subject out of a group')
+  .option(...waitFlag)
+  .action(async (subject, group, options) => (await import('./membership.js')).leave(subject, group, options))
+
+addShowCommands(program)
 
 const convert = program.command('convert').description('print a policy document made from another format')
 
@@ -110,7 +140,14 @@ reading(convert, 'casbin <policy>', "from Casbin's policy file")
   .option(...jsonFlag)
   .action(async (file, options) => (await import('./convert.js')).convertCasbin(file, options))
 
-reading(convert, 'csv <file>', 'from a spreadsheet of subject, role, and perhaps tenant and expiry')
+reading(convert, 'csv <file>', 'from a .csv or .xlsx file of subjects and their roles or groups')
+  .alias('xlsx')
+  .option('--subject-column <heading>', 'the column of subjects; with any such flag, other columns are ignored')
+  .option('--role-column <heading>', 'the column of roles')
+  .option('--tenant-column <heading>', 'the column of tenants')
+  .option('--expiry-column <heading>', 'the column of expiries')
+  .option('--group-column <heading>', 'the column of groups')
+  .option('--sheet <name>', 'the sheet of an .xlsx file')
   .addOption(new Option('--dates <order>', 'how to read a date such as 03/04/2027').choices(['dmy', 'mdy']))
   .option('--with-roles', 'also declare each role, empty; applying that empties a role that exists')
   .option(...jsonFlag)
@@ -119,7 +156,13 @@ reading(convert, 'csv <file>', 'from a spreadsheet of subject, role, and perhaps
 reading(program, 'types [file]', "write the SDK's Policy type, from a policy file or from the service")
   .option('-o, --out <file>', 'write it here, and not to standard output')
   .option('--no-tenant-roles', "leave out tenants' own roles, and what only those name")
+  .option('--no-values', 'leave out the lists of permissions and roles, as a .d.ts file must')
   .action(async (file, options) => (await import('./types.js')).types(file, options))
+
+program
+  .command('pack-sdk <folder>')
+  .description("write the SDK's tarball into a folder, for npm install")
+  .action(async (folder) => (await import('./pack-sdk.js')).packSdk(folder))
 
 program
   .command('schema')
@@ -129,11 +172,14 @@ program
 program.addHelpText(
   'after',
   `
+A policy is a file, a folder of files, or - for standard input.
 Commands find the service through GATEPOST_URL (http://127.0.0.1:7467) and GATEPOST_TOKEN.
 Exit status: 0 done; 1 failed; 2 a check was refused, or a plan has changes; 3 the service is unavailable.`,
 )
 
 program.hook('preAction', (_, command) => {
+  const { envFile } = program.opts()
+  if (envFile !== undefined) process.loadEnvFile(envFile)
   if (command.name() === 'serve') return
   // A reader such as `head` may leave early. The work goes on, and its status stands.
   process.stdout.on('error', (error) => {
@@ -145,7 +191,8 @@ try {
   await program.parseAsync()
 } catch (error) {
   const isUnavailable = codeOf(error) === 'unavailable'
-  const reason = error instanceof StartError || isUnavailable ? (error as Error).message : reasonOf(error)
+  const fault = isUnavailable ? `Gatepost gave no answer: ${causeInWords(error)}` : faultInWords(error)
+  const reason = error instanceof StartError ? error.message : fault
   const message = withoutOperationPath(reason)
   if (!(error instanceof Reported)) console.error(`gatepost: ${message.replace(/\s*\n\s*/g, ' ')}`)
   if (!(error instanceof Reported) && process.argv.includes('--json')) console.log(JSON.stringify({ error: message }))

@@ -4,9 +4,11 @@ import { firstOfEach, type Shift } from '../../engine/review/shifts.js'
 import type { ImpactEntry } from '../../engine/review/tally.js'
 import { quote } from '../../engine/text.js'
 import type { Report } from '../../sdk/src/index.js'
-import { describeChange, differencesIn, firstDifferences, subjectText } from '../phrases/changes.js'
+import { describeChange, differencesIn, firstDifferences, limitShiftsIn, subjectText } from '../phrases/changes.js'
 import { limitsText } from '../phrases/explanation.js'
-import { counted } from './policy-file.js'
+import { counted, paint } from './output.js'
+
+const TONES = { '+': 'green', gain: 'green', '-': 'red', lose: 'red', '~': 'yellow', change: 'yellow' } as const
 
 const MOST_LINES = 100
 const MOST_DETAILS = 20
@@ -84,9 +86,12 @@ function changeLines(change: Change): string[] {
   const sign = change.before && change.after ? '~' : change.after ? '+' : '-'
   const { shown, hidden } = firstDifferences(change.after ? differencesIn(change) : [], MOST_DETAILS)
   return [
-    `  ${sign} ${describeChange(change)}`,
-    ...shown.map(({ sign: mark, key, value }) => `      ${mark} ${key}: ${value}`),
+    paint(TONES[sign], `  ${sign} ${describeChange(change)}`),
+    ...shown.map(({ sign: mark, key, value }) => paint(TONES[mark], `      ${mark} ${key}: ${value}`)),
     ...(hidden > 0 ? [`      … and ${hidden} more`] : []),
+    ...limitShiftsIn(change)
+      .slice(0, MOST_DETAILS)
+      .map(({ effect, text }) => `      ${paint(TONES[effect], effect)}: ${text}`),
   ]
 }
 
@@ -114,5 +119,5 @@ function shiftLines<T extends Shift>(shifts: readonly T[], total: number, textOf
 }
 
 function shiftText({ effect, permission, conditional }: Shift): string {
-  return `  ${effect.padEnd(6)} ${permission}${conditional ? ' (conditional)' : ''}`
+  return `  ${paint(TONES[effect], effect.padEnd(6))} ${permission}${conditional ? ' (conditional)' : ''}`
 }

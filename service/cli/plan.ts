@@ -1,14 +1,19 @@
 import { writeFileSync } from 'node:fs'
 import { createInterface } from 'node:readline/promises'
 import { stringify } from 'yaml'
+import { readDocument } from '../../engine/policy/document.js'
+import { expandGrant } from '../../engine/policy/model.js'
 import type { Path } from '../../engine/problems.js'
+import { hintsFor, type Surroundings } from '../../engine/review/hints.js'
+import { finish } from '../../engine/steps.js'
 import { type Admin, type ApplyOptions, type PolicyDocument, type Report, RequestError } from '../../sdk/src/index.js'
 import { StartError } from '../errors.js'
 import { withProgress, withService } from './connect.js'
-import { attempt, locate } from './files/locate.js'
-import { parseFileText, readTextFile } from './files/read.js'
+import { attempt, type Diagnostic } from './files/locate.js'
+import { readSource } from './files/source.js'
+import { counted, printJson } from './output.js'
 import { dataWarning, formatPlan, removalsIn } from './plan-text.js'
-import { counted, type FileOptions, failWith, printJson } from './policy-file.js'
+import { type FileOptions, failWith, formatDiagnostic } from './policy-file.js'
 
 interface PlanOptions extends FileOptions {
   readonly prune?: boolean
@@ -25,28 +30,44 @@ async function makePlan(
   admin: Admin,
   file: string,
   options: PlanOptions,
-): Promise<{ document: PolicyDocument; report: Report }> {
-  const text = readTextFile(file, options.encoding)
-  const { value, problems } = attempt(() => parseFileText(file, text))
-  if (problems.length > 0) failWith(locate(file, text, problems, 'error'), options)
-  if (typeof value !== 'object') throw new StartError(`${file}: this is not a policy document`)
-  const document = value as PolicyDocument
+): Promise<{ document: PolicyDocument; report: Report & { hints?: Diagnostic[] } }> {
+  const source = readSource(file, options.encoding)
+  if (source.errors.length > 0) failWith(source.errors, options)
+  if (typeof source.document !== 'object') throw new StartError(`${file}: this is not a policy document`)
+  const document = source.document as PolicyDocument
   try {
     const report = await withProgress('Planning', admin.policy.put(document, { ...howOf(options), dryRun: true }))
-    return { document, report }
+    // A newer service may have taken what this release cannot read.
+    const { value: read } = attempt(() => finish(readDocument(document)))
+    const hints = source.locate(read ? hintsFor(read, Date.now(), await liveRules(admin)) : [], 'hint')
+    return { document, report: { ...report, hints: hints.length > 0 ? hints : undefined } }
   } catch (error) {
     const errors = error instanceof RequestError ? error.problem.errors : undefined
     if (!errors) throw error
     return failWith(
-      locate(
-        file,
-        text,
+      source.locate(
         errors.map(({ field, message }) => ({ path: parsePath(field), message })),
         'error',
       ),
       options,
     )
   }
+}
+
+async function liveRules(admin: Admin): Promise<Surroundings> {
+  const all = { limit: 1000 }
+  const [types, roles] = await Promise.all([admin.resources.list(all).toArray(), admin.roles.list(all).toArray()])
+  return {
+    types: types.map((type) => [type.type, type]),
+    grants: roles.flatMap(({ permissions }) =>
+      permissions.map((grant) => ({ permission: expandGrant(grant).permission })),
+    ),
+  }
+}
+
+function planText(report: Report & { hints?: Diagnostic[] }): string {
+  const hints = (report.hints ?? []).map((hint) => formatDiagnostic(hint))
+  return [formatPlan(report), ...(hints.length > 0 ? ['', ...hints] : [])].join('\n')
 }
 
 /** The reverse of `formatPath`. */
@@ -60,7 +81,7 @@ export function plan(file: string, options: PlanOptions & { readonly exitCode?: 
   return withService(async ({ admin }) => {
     const { report } = await makePlan(admin, file, options)
     if (options.json) printJson(report)
-    else console.log(formatPlan(report))
+    else console.log(planText(report))
     if (options.json) for (const line of dataWarning(report)) console.error(line)
     else if (report.changed && report.plan)
       console.log(`\nTo apply just this plan later: gatepost apply --plan ${report.plan}`)
@@ -85,9 +106,11 @@ export function apply(
       throw changedSince(options.revision)
     if (options.plan !== undefined && options.plan !== report.plan)
       throw new StartError('The file, or an entry that it manages, has changed since that plan; nothing was applied')
-    if (!options.json) console.log(formatPlan(report))
+    if (!options.json) console.log(planText(report))
     else for (const line of dataWarning(report)) console.error(line)
     const removals = removalsIn(report)
+    if (removals && !options.yes && file === '-')
+      throw new StartError(`This removes ${removals}, and standard input cannot answer a question too; pass --yes`)
     if (removals && !options.yes && !(await confirm(`This removes ${removals}.`)))
       throw new StartError('Nothing was applied')
     const how = {

@@ -3,34 +3,27 @@ import { isObject } from '../../engine/json.js'
 import { loadPolicy } from '../../engine/load.js'
 import { formatPath, type Path, type Problem } from '../../engine/problems.js'
 import { Reported } from '../errors.js'
-import { attempt, type Diagnostic, locate } from './files/locate.js'
-import { parseFileText, readTextFile } from './files/read.js'
+import { attempt, type Diagnostic } from './files/locate.js'
+import { type PolicySource, readSource } from './files/source.js'
+import { paint, printJson } from './output.js'
 
 export interface FileOptions {
   readonly encoding?: string
   readonly json?: boolean
 }
 
-export interface PolicyFile {
-  readonly text: string
-  readonly document: unknown
+export interface PolicyFile extends PolicySource {
   /** Undefined if there are errors. */
   readonly index: PolicyIndex | undefined
-  readonly errors: readonly Diagnostic[]
 }
 
 /** Reads a policy that must stand alone. It finds all errors in one go: those of shape, and those of what entries name. */
-export function readPolicy(file: string, { encoding }: FileOptions): PolicyFile {
-  const text = readTextFile(file, encoding)
-  const parsed = attempt(() => parseFileText(file, text))
-  const loaded = parsed.problems.length > 0 ? { problems: parsed.problems } : attempt(() => loadPolicy(parsed.value))
-  const hidden = loaded.problems.length > 0 && parsed.value ? problemsBehind(parsed.value, loaded.problems) : []
-  return {
-    text,
-    document: parsed.value,
-    index: 'value' in loaded ? loaded.value : undefined,
-    errors: locate(file, text, [...loaded.problems, ...hidden], 'error'),
-  }
+export function readPolicy(path: string, { encoding }: FileOptions): PolicyFile {
+  const source = readSource(path, encoding)
+  if (source.errors.length > 0) return { ...source, index: undefined }
+  const { value: index, problems } = attempt(() => loadPolicy(source.document))
+  const hidden = problems.length > 0 && source.document ? problemsBehind(source.document, problems) : []
+  return { ...source, index, errors: source.locate([...problems, ...hidden], 'error') }
 }
 
 /** The engine looks at references only in a well-formed document. So put harmless stand-ins for the malformed parts, and ask again. */
@@ -70,26 +63,24 @@ function patch(document: unknown, path: Path, message: string): Path | undefined
   return listAt > 1 && standIn ? path.slice(0, listAt + 1) : path
 }
 
-export function formatDiagnostic({ file, line, column, severity, path, message }: Diagnostic): string {
-  return `${file}:${line}:${column}: ${severity}: ${path.length > 0 ? `${formatPath(path)}: ` : ''}${message}`
+const TONES = { error: 'red', warning: 'yellow', hint: 'cyan' } as const
+
+export function formatDiagnostic(
+  { file, line, column, severity, path, message }: Diagnostic,
+  stream: NodeJS.WriteStream = process.stdout,
+): string {
+  const place = path.length > 0 ? `${formatPath(path)}: ` : ''
+  return `${file}:${line}:${column}: ${paint(TONES[severity], severity, stream)}: ${place}${message}`
 }
 
 /** Prints diagnostics as the options ask, and ends the command with status 1. */
 export function failWith(diagnostics: readonly Diagnostic[], { json }: FileOptions): never {
   if (json) printJson({ valid: false, problems: diagnostics })
-  else for (const diagnostic of diagnostics) console.error(formatDiagnostic(diagnostic))
+  else for (const diagnostic of diagnostics) console.error(formatDiagnostic(diagnostic, process.stderr))
   throw new Reported()
 }
 
 export function loadPolicyFile(file: string, options: FileOptions): PolicyFile & { index: PolicyIndex } {
   const { index, errors, ...rest } = readPolicy(file, options)
   return index ? { index, errors, ...rest } : failWith(errors, options)
-}
-
-export function printJson(value: unknown): void {
-  console.log(JSON.stringify(value, null, 2))
-}
-
-export function counted(count: number, noun: string): string {
-  return `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`
 }

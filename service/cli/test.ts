@@ -1,8 +1,9 @@
-import { readdirSync, statSync } from 'node:fs'
-import { dirname, isAbsolute, join } from 'node:path'
+import { existsSync } from 'node:fs'
+import { dirname, isAbsolute, join, normalize } from 'node:path'
 import * as z from 'zod'
 import { readCheck, runBatch } from '../../engine/decisions/batch.js'
 import type { Check } from '../../engine/decisions/request.js'
+import { IS_TEST_FILE } from '../../engine/documents/folder.js'
 import type { PolicyIndex } from '../../engine/index/policy-index.js'
 import { isObject } from '../../engine/json.js'
 import { typeOf } from '../../engine/permission.js'
@@ -16,8 +17,9 @@ import { quote } from '../../engine/text.js'
 import { StartError } from '../errors.js'
 import { explanationOf } from '../phrases/explanation.js'
 import { attempt, locate } from './files/locate.js'
-import { parseFileText, readTextFile } from './files/read.js'
-import { counted, type FileOptions, failWith, formatDiagnostic, loadPolicyFile, printJson } from './policy-file.js'
+import { filesIn, isFolder, parseFileText, readTextFile, STANDARD_INPUT } from './files/read.js'
+import { counted, printJson } from './output.js'
+import { type FileOptions, failWith, formatDiagnostic, loadPolicyFile } from './policy-file.js'
 
 const REASONS = ['granted', 'denied', 'no_grant', 'unknown_permission'] as const
 
@@ -34,8 +36,6 @@ const suiteSchema = closed({
     )
     .min(1),
 })
-
-const IS_TEST_FILE = /\.test\.(ya?ml|json)$/i
 
 /** Runs the expectations in files, or in the test files of folders, against their policies. */
 export function test(
@@ -62,11 +62,9 @@ export function test(
     )
     return locate(file, text, failed, 'error')
   })
-  const unreached = [...policies].flatMap(([file, { text, index, reached }]) => {
+  const unreached = [...policies.values()].flatMap(({ index, reached, ...source }) => {
     const rules = rulesOf(index).filter(({ key }) => !reached.has(key))
-    return locate(
-      file,
-      text,
+    return source.locate(
       rules.map(({ path }) => ({ path, message: 'no test was decided by this rule' })),
       'warning',
     )
@@ -82,18 +80,15 @@ export function test(
 }
 
 function testFilesAt(path: string): string[] {
-  if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) return [path]
-  return readdirSync(path, { withFileTypes: true })
-    .filter((entry) => (entry.isDirectory() ? !/^(\.|node_modules$)/.test(entry.name) : IS_TEST_FILE.test(entry.name)))
-    .map(({ name }) => join(path, name))
-    .sort()
-    .flatMap(testFilesAt)
+  return isFolder(path) ? filesIn(path).flatMap((file) => (IS_TEST_FILE.test(file) ? normalize(file) : [])) : [path]
 }
 
-/** The path of a test file's policy. */
+/** The path of a test file's policy: what it names, or else the file that it is named after, or else its own folder. */
 function policyOf(file: string, named: string | undefined): string {
-  if (named === undefined) return file.replace(IS_TEST_FILE, '.$1')
-  return isAbsolute(named) ? named : join(dirname(file), named)
+  if (named !== undefined) return isAbsolute(named) ? named : join(dirname(file), named)
+  if (file === STANDARD_INPUT) throw new StartError('Tests on standard input need --policy, or a "policy" key')
+  const namesake = file.replace(IS_TEST_FILE, '.$1')
+  return existsSync(namesake) ? namesake : dirname(file)
 }
 
 /** A malformed test fails, whatever it expects: a typing mistake must not pass for a refusal. */

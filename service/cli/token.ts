@@ -5,7 +5,8 @@ import { quote } from '../../engine/text.js'
 import { SCOPES, type Scope } from '../auth/caller.js'
 import { issueToken } from '../auth/issue.js'
 import { StartError } from '../errors.js'
-import { keySettingsOf, readSettings } from '../settings.js'
+import { claimRulesOf, keySettingsOf, readSettings } from '../settings.js'
+import { millisecondsIn } from './flags.js'
 
 interface TokenOptions {
   readonly sub: string
@@ -14,8 +15,6 @@ interface TokenOptions {
   readonly expiresIn: string
 }
 
-const UNIT_MS: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 }
-
 export function token(options: TokenOptions): void {
   const request = {
     subject: read(field.id, options.sub, 'invalid_request', ['--sub']),
@@ -23,10 +22,11 @@ export function token(options: TokenOptions): void {
     scopes: options.scope.flatMap((list) => list.trim().split(/[\s,]+/)).map(scopeOf),
     lifetimeMs: lifetimeOf(options.expiresIn),
   }
-  const keys = keySettingsOf(readSettings(process.env))
+  const settings = readSettings(process.env)
+  const keys = keySettingsOf(settings)
   if (keys.kind === 'jwks')
     throw new StartError('With GATEPOST_JWKS_URL, tokens come from that issuer; Gatepost cannot sign one')
-  console.log(issueToken(keys, request))
+  console.log(issueToken(keys, claimRulesOf(settings), request))
 }
 
 function scopeOf(name: string): Scope {
@@ -36,8 +36,7 @@ function scopeOf(name: string): Scope {
 }
 
 function lifetimeOf(text: string): number {
-  const [, amount, unit = ''] = /^([1-9]\d{0,6})([smhd])$/.exec(text) ?? []
-  const unitMs = UNIT_MS[unit]
-  if (!unitMs) throw new StartError(`--expires-in: ${quote(text)} is not a time such as 90s, 15m, 12h or 30d`)
-  return Number(amount) * unitMs
+  const ms = millisecondsIn(text)
+  if (!ms) throw new StartError(`--expires-in: ${quote(text)} is not a time such as 90s, 15m, 12h or 30d`)
+  return ms
 }

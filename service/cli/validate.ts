@@ -1,18 +1,27 @@
 import * as z from 'zod'
-import { documentSchema } from '../../engine/policy/document.js'
+import { documentSchema, readDocument } from '../../engine/policy/document.js'
+import { hintsFor } from '../../engine/review/hints.js'
 import { beatenGrants, strayParents } from '../../engine/review/warnings.js'
-import { locate } from './files/locate.js'
-import { counted, type FileOptions, formatDiagnostic, printJson, readPolicy } from './policy-file.js'
+import { finish } from '../../engine/steps.js'
+import { counted, printJson } from './output.js'
+import { type FileOptions, formatDiagnostic, readPolicy } from './policy-file.js'
 
-export function validate(files: string[], options: FileOptions & { readonly strict?: boolean }): void {
-  const problems = files.flatMap((file) => {
-    const { index, errors, text } = readPolicy(file, options)
-    return index ? locate(file, text, [...strayParents(index), ...beatenGrants(index)], 'warning') : errors
+/** Hints never change the status. */
+export function validate(paths: string[], options: FileOptions & { readonly strict?: boolean }): void {
+  const found = paths.flatMap((path) => {
+    const { index, errors, document, locate } = readPolicy(path, options)
+    if (!index) return errors
+    return [
+      ...locate([...strayParents(index), ...beatenGrants(index)], 'warning'),
+      ...locate(hintsFor(finish(readDocument(document)), Date.now()), 'hint'),
+    ]
   })
+  const problems = found.filter(({ severity }) => severity !== 'hint')
+  const hints = found.filter(({ severity }) => severity === 'hint')
   const errors = problems.filter(({ severity }) => severity === 'error').length
-  if (options.json) printJson({ valid: errors === 0, problems })
+  if (options.json) printJson({ valid: errors === 0, problems, hints: hints.length > 0 ? hints : undefined })
   else {
-    for (const problem of problems) console.log(formatDiagnostic(problem))
+    for (const diagnostic of found) console.log(formatDiagnostic(diagnostic))
     console.log(
       problems.length === 0
         ? 'Valid.'

@@ -7,7 +7,7 @@ import { serveConsole } from '../console/serve.js'
 import { ApiError } from '../errors.js'
 import type { Instance } from '../instance.js'
 import { traceRequests } from '../observe/tracing.js'
-import type { TlsFiles } from '../settings.js'
+import { claimRulesOf, type TlsFiles } from '../settings.js'
 import { parseBodies, parsePolicies } from './bodies/parsers.js'
 import { guardRoutes } from './guard.js'
 import { serveDocs } from './openapi.js'
@@ -15,6 +15,7 @@ import { shedLoad } from './overload.js'
 import { refuseConnection, sendProblem } from './problems.js'
 import { parseQuery } from './query.js'
 import { addRoute } from './route.js'
+import { discoveryUnderPrefix } from './routes/authzen.js'
 import { routes } from './routes/index.js'
 
 /** Room for four ids of 512 characters in one URL, each character escaped as four bytes. */
@@ -52,12 +53,14 @@ export async function addRoutes(app: FastifyInstance, instance: Instance, keys: 
   await shedLoad(app, settings.GATEPOST_MAX_EVENT_LOOP_DELAY_MS, (request, reply) =>
     refuse(instance, new ApiError('overloaded', 'This instance is overloaded; try again shortly.'), request, reply),
   )
-  guardRoutes(app, new TokenVerifier(app, keys))
+  guardRoutes(app, new TokenVerifier(app, keys, claimRulesOf(settings)))
   for (const route of routes) if (!route.body?.policy) addRoute(app, instance, route)
   await app.register(async (scope) => {
     parsePolicies(scope)
     for (const route of routes) if (route.body?.policy) addRoute(scope, instance, route)
   })
+  const discovery = discoveryUnderPrefix(settings.GATEPOST_PUBLIC_URL)
+  if (discovery) addRoute(app, instance, discovery)
   serveConsole(app)
   await serveDocs(app, routes, settings.GATEPOST_PUBLIC_URL)
 }

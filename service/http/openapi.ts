@@ -3,6 +3,7 @@ import swaggerUi from '@fastify/swagger-ui'
 import type { FastifyInstance } from 'fastify'
 import * as z from 'zod'
 import { VERSION } from '../version.js'
+import { JSON_SCHEMA_OPTIONS, type NamedSchemas, namedSchemasOf } from './named-schemas.js'
 import { PROBLEM_TYPE, problemSchema } from './problems.js'
 import type { Route } from './route.js'
 
@@ -16,7 +17,12 @@ export async function serveDocs(
   routes: readonly Route[],
   publicUrl: string | undefined,
 ): Promise<void> {
-  let paths: object | undefined
+  // Not before they are asked for, since that would slow every start.
+  let described: ReturnType<typeof describe> | undefined
+  const whole = () => {
+    described ??= describe(routes)
+    return described
+  }
   const document = {
     openapi: '3.1.0',
     info: {
@@ -25,15 +31,13 @@ export async function serveDocs(
       description:
         'Choose Authorize and paste a token from `gatepost token`. The examples work against `policies/blog.yaml`.',
     },
-    servers: [{ url: publicUrl ?? '/' }],
-    // Not before they are asked for, since that would slow every start.
+    // Relative to the document, so that it also holds behind a proxy that adds a prefix.
+    servers: [{ url: publicUrl ?? '.' }],
     get paths() {
-      paths ??= pathsOf(routes)
-      return paths
+      return whole().paths
     },
-    components: {
-      securitySchemes: { token: { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' } },
-      schemas: { Problem: jsonSchemaOf(problemSchema) },
+    get components() {
+      return whole().components
     },
   }
   await app.register(swagger, { mode: 'static', specification: { document: document as never } })
@@ -42,31 +46,35 @@ export async function serveDocs(
     docs.addHook('onRoute', (options) => {
       options.config = { ...options.config, ...PUBLIC }
     })
-    await docs.register(swaggerUi, { routePrefix: '/docs', theme: { title: 'Gatepost API' } })
+    await docs.register(swaggerUi, {
+      routePrefix: '/docs',
+      indexPrefix: '.',
+      theme: { title: 'Gatepost API' },
+      // Its copy of the document is one folder down.
+      transformSpecification: (copy) => ({ ...copy, servers: [{ url: publicUrl ?? '..' }] }),
+      transformSpecificationClone: false,
+    })
   })
 }
 
-function pathsOf(routes: readonly Route[]): object {
+function describe(routes: readonly Route[]): { paths: object; components: object } {
+  const named = namedSchemasOf(routes)
   const paths: Record<string, Record<string, object>> = {}
   for (const route of routes) {
     const path = route.url.replace(/:(\w+)/g, '{$1}')
-    paths[path] = { ...paths[path], [route.method.toLowerCase()]: operationOf(route) }
+    paths[path] = { ...paths[path], [route.method.toLowerCase()]: operationOf(route, named) }
   }
-  return paths
+  const securitySchemes = { token: { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' } }
+  return { paths, components: { securitySchemes, schemas: named.schemas } }
 }
 
-function jsonSchemaOf(schema: z.ZodType): JsonSchema {
-  const { $schema: _, ...rest } = z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' })
-  return rest
-}
-
-function operationOf(route: Route): object {
+function operationOf(route: Route, { refTo }: NamedSchemas): object {
   const { access, body, example } = route
   const scopes =
     access === 'public' ? 'Needs no token.' : `Scope: ${access.map((scope) => `\`${scope}\``).join(' or ')}.`
-  const answer = { content: { [route.produces ?? 'application/json']: { schema: jsonSchemaOf(route.response) } } }
-  const problem = { content: { [PROBLEM_TYPE]: { schema: { $ref: '#/components/schemas/Problem' } } } }
-  const sent = body && { schema: jsonSchemaOf(body.schema), example: example?.body }
+  const answer = { content: { [route.produces ?? 'application/json']: { schema: refTo(route.response) } } }
+  const problem = { content: { [PROBLEM_TYPE]: { schema: refTo(problemSchema) } } }
+  const sent = body && { schema: refTo(body.schema), example: example?.body }
   return {
     operationId: route.name,
     tags: [route.tag],
@@ -91,11 +99,12 @@ function operationOf(route: Route): object {
 }
 
 function parametersOf(place: string, schema: z.ZodType | undefined, examples: object = {}): object[] {
-  const { properties = {}, required = [] } = schema ? jsonSchemaOf(schema) : {}
+  const { properties = {}, required = [] } = schema ? z.toJSONSchema(schema, JSON_SCHEMA_OPTIONS) : {}
   return Object.entries(properties).map(([name, property]) => {
-    // In a URL an id is always text.
-    const { description, anyOf, ...rest } = property as JsonSchema
+    // In a URL an id is always text. What is parsed from text says in `parameter` what it stands for.
+    const { description, anyOf, parameter, ...rest } = property as JsonSchema
     const example = (examples as Record<string, unknown>)[name]
-    return { name, in: place, required: required.includes(name), description, schema: anyOf?.[0] ?? rest, example }
+    const schema = parameter ?? anyOf?.[0] ?? rest
+    return { name, in: place, required: required.includes(name), description, schema, example }
   })
 }

@@ -17,6 +17,7 @@ export const problemSchema = z.object({
   errors: z.array(z.object({ field: z.string(), message: z.string() })).optional(),
   revision: z.int().optional(),
   permission: z.string().optional().describe('With `escalation`: one that the subject lacks.'),
+  tenant: z.string().optional().describe("With `wrong_tenant`: the token's own."),
   requestId: z.string().optional(),
 })
 

@@ -1,4 +1,5 @@
 import * as z from 'zod'
+import * as field from '../../engine/policy/fields.js'
 import type { Ref } from '../../engine/policy/model.js'
 import { rowSchema } from '../../engine/policy/schema.js'
 
@@ -29,7 +30,12 @@ function decode(text: string): string {
 export const flag: z.ZodType<boolean | undefined, string | undefined> = z
   .enum(['true', 'false'])
   .transform((text) => text === 'true')
+  .meta({ parameter: { type: 'boolean' } })
   .optional()
+
+export const timeText: z.ZodType<string, string> = field.time.meta({
+  parameter: { type: 'string', format: 'date-time' },
+})
 
 export const eraseFlag: typeof flag = flag.describe(
   'Also take its id and properties out of the audit trail and the change log.',
@@ -41,6 +47,7 @@ export function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER):
     .regex(/^\d{1,16}$/, 'must be a whole number')
     .transform(Number)
     .pipe(z.number().min(min).max(max))
+    .meta({ parameter: { type: 'integer', minimum: min, maximum: max } })
 }
 
 /** `post:42`. A type holds no colon, so all after the first is the id. */

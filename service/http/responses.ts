@@ -39,6 +39,17 @@ export const ruleResponse = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('wall'), name: z.enum(['isolated', 'confined']) }),
 ])
 
+const held = { assignment: z.object(canonical.assignment), groups: names.optional() }
+const limited = { role: z.string(), permission: z.string(), values: properties }
+
+export const nearMissResponse = z.discriminatedUnion('kind', [
+  z.object({ kind: z.enum(['otherTenant', 'expired', 'otherRow']), ...held }),
+  z.object({ kind: z.literal('rowTenant'), ...held, values: properties }),
+  z.object({ kind: z.literal('private'), ...held, row: z.object(refShape).optional() }),
+  z.object({ kind: z.literal('notOwner'), ...limited }),
+  z.object({ kind: z.literal('condition'), ...limited, part: z.string(), certain: z.boolean() }),
+])
+
 export const resultResponse = z.object({
   allowed: z.boolean(),
   reason: z.enum(['granted', 'denied', 'no_grant', 'unknown_permission', 'invalid']),
@@ -51,6 +62,9 @@ export const resultResponse = z.object({
       groups: names.optional().describe("The path of groups, if the deciding entry is a group's."),
       parents: z.array(z.object(refShape)).optional().describe('The rows up to the one that the assignment is on.'),
       chain: names,
+      values: properties.optional().describe("What a deny's condition read."),
+      nearMisses: z.array(nearMissResponse).optional().describe('With `no_grant`: what nearly granted it.'),
+      wouldGrant: names.optional().describe('With `no_grant`: some roles that would.'),
     })
     .optional(),
 })

@@ -1,6 +1,7 @@
 import * as z from 'zod'
 import type { SentSubject } from '../../engine/decisions/sent-subject.js'
 import { planRequest, type RequestTerms, targetsFor } from '../../engine/delegation/judge.js'
+import type { PolicyIndex } from '../../engine/index/policy-index.js'
 import { DEFAULT_SUBJECT_TYPE, type Ref } from '../../engine/policy/model.js'
 import { closed, read, refuseInput } from '../../engine/policy/reading.js'
 import { InputError, type Path } from '../../engine/problems.js'
@@ -9,6 +10,7 @@ import type { Steps } from '../../engine/steps.js'
 import { quote } from '../../engine/text.js'
 import type { Operation } from '../../engine/writes/operation.js'
 import type { Plan } from '../../engine/writes/planner.js'
+import { targetExists } from '../../engine/writes/presence.js'
 import type { Quotas } from '../../engine/writes/quotas.js'
 import { isConfined } from '../auth/caller.js'
 import { traced } from '../observe/tracing.js'
@@ -19,6 +21,7 @@ import { eraseHistory, erasuresIn } from '../sync/erasing.js'
 import { waitForAll } from '../sync/freshness.js'
 import type { Write, Written } from '../sync/writer.js'
 import { tagWith } from './pages.js'
+import { preconditionsOf, writeHeaders } from './preconditions.js'
 import { wholeNumber } from './query.js'
 import { instanceSchema } from './responses.js'
 import { type Call, type Route, route } from './route.js'
@@ -37,10 +40,6 @@ export const writeQuery = {
 
 type WriteQuery = z.output<z.ZodObject<typeof writeQuery>>
 
-export const writeHeaders = z.object({
-  'If-Match': z.string().optional().describe('Write only if the policy is still at this revision.'),
-})
-
 export const writtenSchema = z.object({
   revision: z.int(),
   changed: z.boolean().describe('False if the policy already was as asked.'),
@@ -55,15 +54,17 @@ export interface WriteRequest extends Pick<Write, 'plan' | 'isApartFrom' | 'dryR
   readonly erasures?: readonly Erasure[]
   /** It has more than one operation. */
   readonly isMany?: boolean
+  /** Whether the entry that its URL names is there. */
+  exists?(index: PolicyIndex): boolean
 }
 
-/** Makes a write on a caller's behalf, under its If-Match, and waits for other instances if it asks to. */
+/** Makes a write on a caller's behalf, under its preconditions, and waits for other instances if it asks to. */
 export async function commit(
   { instance, request, reply, caller, query }: Call<unknown, WriteQuery>,
-  { as, erasures = [], ...write }: WriteRequest,
+  { as, erasures = [], exists, ...write }: WriteRequest,
 ): Promise<{ answer: WriteAnswer; plan: Plan | undefined }> {
   const author = { actor: caller.actor, as, requestId: request.id }
-  const ifMatch = revisionsIn(request.headers['if-match'])
+  const preconditions = preconditionsOf(request.headers, exists)
   const startedAt = performance.now()
   let notFound: InputError | undefined
   /** A delete that is sent again finds nothing. It must not say so while an instance may still have the entry. */
@@ -76,7 +77,7 @@ export async function commit(
   const { revision, plan } = await traced(
     request,
     'gatepost.write',
-    () => instance.writer.write({ ...write, author, ifMatch }).catch(whenAlreadyGone),
+    () => instance.writer.write({ ...write, author, ...preconditions }).catch(whenAlreadyGone),
     (written) => ({ 'gatepost.revision': written.revision, 'gatepost.changes': written.plan?.changes.length ?? 0 }),
   )
   const changes = plan?.changes.length ?? 0
@@ -127,16 +128,6 @@ export function writeOf(
   }
 }
 
-function revisionsIn(header: string | undefined): number[] | undefined {
-  if (header === undefined || header.trim() === '*') return undefined
-  return header.split(',').map((tag) => {
-    const match = /^(?:(?:W\/)?"(\d{1,15})"|(\d{1,15}))$/.exec(tag.trim())
-    return match
-      ? Number(match[1] ?? match[2])
-      : refuseInput('invalid_request', ['If-Match'], 'must be a revision, such as "17"')
-  })
-}
-
 interface EntryWrite<Params, Shape extends z.ZodRawShape, Body>
   extends Pick<Route, 'method' | 'url' | 'name' | 'tag' | 'summary' | 'description' | 'example' | 'tenantIn'> {
   readonly access?: Route['access']
@@ -168,7 +159,8 @@ export function entryWrite<Params, Shape extends z.ZodRawShape, Body>(entry: Ent
         ? await paced(entry.readBody(sent, quotasFor(call)))
         : entry.body && read(entry.body, sent ?? (entry.optionalBody ? {} : sent), 'invalid_policy')
       const operation = entry.operation(call.params, call.query, body as Body)
-      return (await commit(call, writeOf(call, [operation]))).answer
+      const exists = (index: PolicyIndex) => targetExists(index, operation, Date.now())
+      return (await commit(call, { ...writeOf(call, [operation]), exists })).answer
     },
   })
 }

@@ -16,8 +16,8 @@ const tracer = trace.getTracer('gatepost', VERSION)
 
 /** Exports spans over OTLP if an endpoint is set. Returns what sends the last of them. */
 export async function startExporting(settings: Settings): Promise<() => Promise<void>> {
-  if (!settings.OTEL_EXPORTER_OTLP_ENDPOINT && !settings.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT)
-    return async () => undefined
+  const endpoint = settings.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT ?? settings.OTEL_EXPORTER_OTLP_ENDPOINT
+  if (!endpoint || settings.OTEL_SDK_DISABLED || settings.OTEL_TRACES_EXPORTER === 'none') return async () => undefined
   const { BatchSpanProcessor, NodeTracerProvider } = await import('@opentelemetry/sdk-trace-node')
   const { OTLPTraceExporter } = await import('@opentelemetry/exporter-trace-otlp-http')
   const { detectResources, envDetector, resourceFromAttributes } = await import('@opentelemetry/resources')

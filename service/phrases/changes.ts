@@ -1,6 +1,6 @@
 import { isObject } from '../../engine/json.js'
 import { type Change, isToPart } from '../../engine/policy/change.js'
-import { DEFAULT_SUBJECT_TYPE, type Ref } from '../../engine/policy/model.js'
+import { DEFAULT_SUBJECT_TYPE, expandGrant, type Grant, type Ref } from '../../engine/policy/model.js'
 import { quote } from '../../engine/text.js'
 import { limitsText } from './explanation.js'
 
@@ -55,6 +55,29 @@ export function differencesIn(change: Change): Difference[] {
   const only = (sign: Difference['sign'], these: typeof old, those: typeof old) =>
     [...these].filter(([text]) => !those.has(text)).map(([, part]) => ({ sign, ...part }))
   return [...only('-', old, next), ...only('+', next, old)]
+}
+
+/** Of the grants that a role keeps, those that drop a limit, which is a gain, or take one on, which is a loss. */
+export function limitShiftsIn(change: Change): { effect: 'gain' | 'lose'; text: string }[] {
+  if (change.kind !== 'role' || !change.before || !change.after) return []
+  const [old, next] = [change.before, change.after].map(({ permissions }) => {
+    const only = new Map<string, Grant | undefined>()
+    for (const grant of permissions.map(expandGrant))
+      only.set(grant.permission, only.has(grant.permission) ? undefined : grant)
+    return only
+  })
+  return [...(next ?? [])].flatMap(([permission, after]) => {
+    const before = old?.get(permission)
+    if (!before || !after) return []
+    const shifted = (key: 'own' | 'when', what: string) =>
+      !before[key] === !after[key]
+        ? []
+        : {
+            effect: after[key] ? ('lose' as const) : ('gain' as const),
+            text: `${permission} is ${after[key] ? 'now' : 'no longer'} limited ${what}`,
+          }
+    return [shifted('own', 'to own rows'), shifted('when', 'by a condition')].flat()
+  })
 }
 
 /** At most `most` of each sign, so that what is added shows however much is removed. */

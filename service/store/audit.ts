@@ -2,6 +2,7 @@ import { sql } from 'kysely'
 import { type Change, tenantOf } from '../../engine/policy/change.js'
 import type { Ref } from '../../engine/policy/model.js'
 import { insertRows, type Row } from './bulk.js'
+import { msOf } from './cells.js'
 import { after, type PageRequest } from './paging.js'
 import type { Revision } from './position.js'
 import type { Db } from './tables.js'
@@ -65,6 +66,7 @@ export async function readAudit(db: Db, filter: AuditFilter, page: PageRequest<n
   let query = db
     .selectFrom('gatepost_audit')
     .selectAll()
+    .select(msOf('written_at').as('written_ms'))
     .where(after(['revision', 'position'], page, '<'))
     .orderBy('revision', 'desc')
     .orderBy('position', 'desc')
@@ -80,7 +82,7 @@ export async function readAudit(db: Db, filter: AuditFilter, page: PageRequest<n
   return (await query.execute()).map((row) => ({
     revision: Number(row.revision),
     position: row.position,
-    at: row.written_at.toISOString(),
+    at: new Date(Number(row.written_ms)).toISOString(),
     actor: row.actor,
     as: row.as_id === null ? undefined : { type: row.as_type as string, id: row.as_id },
     requestId: row.request_id ?? undefined,

@@ -4,8 +4,12 @@ import { formatTime } from '../../engine/time.js'
 
 // How the parts of a subject are read from a table that a query calls `entry`.
 
-/** Postgres spells a time by the session's zone, so an expiry travels as a number. */
-const EXPIRY = sql`(extract(epoch from entry.expires_at) * 1000)::bigint::text`
+/** Postgres spells a time by the session's zone and DateStyle, so a time travels as the text of its milliseconds. */
+export function msOf(column: string): RawBuilder<string> {
+  return sql`(extract(epoch from ${sql.ref(column)}) * 1000)::bigint::text`
+}
+
+const EXPIRY = msOf('entry.expires_at')
 
 // An entry travels as an array of texts, which Postgres makes in half the time that a JSON object takes.
 export type Cells = [name: string, tenant: Cell, expiry: Cell, resourceType?: Cell, resourceId?: Cell]

@@ -3,8 +3,9 @@ import { join } from 'node:path'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { PGlite } from '@electric-sql/pglite'
 import { tryLock } from 'fs-native-extensions'
-import { reasonOf, StartError } from '../errors.js'
+import { StartError } from '../errors.js'
 import { Queue } from '../pacing.js'
+import { causeInWords } from '../system-errors.js'
 import { type Connection, type Database, kyselyOver } from './database.js'
 import { migrate } from './migrate.js'
 
@@ -23,7 +24,7 @@ export async function openEmbedded(folder: string): Promise<Database & { readonl
     closeSync(lock)
     throw error instanceof StartError
       ? error
-      : new StartError(`GATEPOST_DATA_DIR: cannot open ${folder}: ${reasonOf(error)}`)
+      : new StartError(`GATEPOST_DATA_DIR: cannot open ${folder}: ${causeInWords(error)}`)
   }
 }
 
@@ -34,7 +35,7 @@ function takeLock(folder: string): number {
     mkdirSync(folder, { recursive: true, mode: 0o700 })
     lock = openSync(join(folder, 'lock'), 'a', 0o600)
   } catch (error) {
-    throw new StartError(`GATEPOST_DATA_DIR: cannot write to ${folder}: ${reasonOf(error)}`)
+    throw new StartError(`GATEPOST_DATA_DIR: cannot write to ${folder}: ${causeInWords(error)}`)
   }
   if (tryLock(lock)) return lock
   closeSync(lock)

@@ -27,7 +27,9 @@ export const IS_FENCE: RawBuilder<boolean> = sql`(id = '' and condition = ${FENC
 
 export function needsFence({ kind, after }: Change): boolean {
   if (kind === 'resource')
-    return (after?.isolated ?? after?.ownerType ?? after?.parents ?? after?.private) !== undefined
+    return (
+      (after?.isolated ?? after?.ownerType ?? after?.parents ?? after?.private ?? after?.protectedFields) !== undefined
+    )
   if (kind === 'role')
     return after !== null && (after.assignable !== undefined || after.permissions.map(expandGrant).some(readsTenant))
   if (kind === 'deny') return after !== null && readsTenant(after)

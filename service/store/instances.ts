@@ -1,4 +1,5 @@
 import { sql } from 'kysely'
+import { msOf } from './cells.js'
 import type { Position } from './position.js'
 import type { Db } from './tables.js'
 
@@ -57,6 +58,7 @@ export async function readInstances(db: Db): Promise<InstanceRow[]> {
         'on_history',
       ),
       sql<number>`(extract(epoch from now() - instance.seen_at) * 1000)::float8`.as('silent_ms'),
+      msOf('instance.started_at').as('started_ms'),
     ])
     .orderBy('instance.started_at')
     .execute()
@@ -69,7 +71,7 @@ export async function readInstances(db: Db): Promise<InstanceRow[]> {
     beat: Number(row.beat),
     onHistory: row.on_history,
     headRevision: Number(row.head_revision),
-    startedAt: row.started_at.toISOString(),
+    startedAt: new Date(Number(row.started_ms)).toISOString(),
     silentMs: Math.max(0, Math.round(row.silent_ms)),
   }))
 }

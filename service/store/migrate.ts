@@ -1,6 +1,7 @@
 import { Migrator, sql } from 'kysely'
 import { migrations } from '../../migrations/index.js'
 import { StartError } from '../errors.js'
+import { MIGRATIONS_TABLE, schemaOfTables } from './schema.js'
 import type { Db } from './tables.js'
 
 /** "gate" in ASCII. */
@@ -24,18 +25,20 @@ export function migrate(db: Db): Promise<string[]> {
 }
 
 async function migrateAlone(db: Db): Promise<string[]> {
-  const { rows } = await sql<{ encoding: string; schema: string }>`
-    select current_setting('server_encoding') as encoding, current_schema() as schema`.execute(db)
-  const { encoding = '', schema } = rows[0] ?? {}
+  const { rows } = await sql<{ encoding: string }>`select current_setting('server_encoding') as encoding`.execute(db)
+  const { encoding = '' } = rows[0] ?? {}
   if (encoding !== 'UTF8' && encoding !== 'SQL_ASCII') {
     throw new StartError(`DATABASE_URL: the database's encoding is ${encoding}, and must be UTF8`)
   }
+  const schema = await schemaOfTables(db)
+  // So that a later migration puts its tables beside the others.
+  await sql`select set_config('search_path', quote_ident(${schema}), true)`.execute(db)
   const { error, results = [] } = await new Migrator({
     db,
     disableTransactions: true,
     provider: { getMigrations: async () => migrations },
     migrationTableSchema: schema,
-    migrationTableName: 'gatepost_migrations',
+    migrationTableName: MIGRATIONS_TABLE,
     migrationLockTableName: 'gatepost_migrations_lock',
   }).migrateToLatest()
   if (error instanceof Error && error.message.includes('previously executed migration')) {

@@ -57,3 +57,7 @@ export async function pageWhere<T>(
     next = { limit: Math.min(next.limit * 4, 2000), after: keyOf(items.at(-1) as T) }
   }
 }
+
+export function startingWith(column: string, prefix: string | undefined): RawBuilder<boolean> {
+  return prefix ? sql`starts_with(${sql.ref(column)}, ${prefix})` : sql`true`
+}

@@ -1,10 +1,11 @@
 import { connect } from 'node:net'
 import pg from 'pg'
 import type { Logger } from 'pino'
-import { ApiError, reasonOf, StartError } from '../errors.js'
+import { ApiError } from '../errors.js'
 import { type Connection, type Database, kyselyOver } from './database.js'
 import { migrate } from './migrate.js'
 import { Listener, receiptSender } from './notifications.js'
+import { startFault } from './start-faults.js'
 import type { Db } from './tables.js'
 
 export interface PostgresOptions {
@@ -25,7 +26,7 @@ export async function migratePostgres(url: string): Promise<string[]> {
   try {
     return await migrate(db)
   } catch (error) {
-    throw error instanceof StartError ? error : new StartError(`DATABASE_URL: ${reasonOf(error)}`)
+    throw startFault(error)
   } finally {
     await db.destroy()
   }
@@ -57,12 +58,18 @@ export async function openPostgres(options: PostgresOptions, log: Logger): Promi
 // No session state is set, here or anywhere, so a pooler in transaction mode may sit in between.
 function settingsOf(url: string, timeoutMs: number | undefined): pg.ClientConfig {
   return {
-    connectionString: url,
+    connectionString: verifying(url),
     fallback_application_name: 'gatepost',
     keepAlive: true,
     connectionTimeoutMillis: Math.min(timeoutMs ?? CONNECT_TIMEOUT_MS, CONNECT_TIMEOUT_MS),
     query_timeout: timeoutMs,
   }
+}
+
+/** pg 8 verifies the server in each of these modes, and warns at length that pg 9 will not. This keeps it so. */
+function verifying(url: string): string {
+  if (/[?&]uselibpqcompat=true\b/.test(url)) return url
+  return url.replace(/([?&]sslmode=)(prefer|require|verify-ca)(?=&|$)/, '$1verify-full')
 }
 
 function openPool(url: string, max: number, timeoutMs: number | undefined): Db {
@@ -71,7 +78,7 @@ function openPool(url: string, max: number, timeoutMs: number | undefined): Db {
   const ignore = () => undefined
   pool.on('error', ignore).on('connect', (client) => client.on('error', ignore))
   return kyselyOver(
-    () => pool.connect().then(guard, (error) => Promise.reject(unavailable(error))),
+    async () => pool.connect().then(guard, (error) => Promise.reject(unavailable(error))),
     () => pool.end(),
   )
 }

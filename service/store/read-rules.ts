@@ -18,7 +18,7 @@ export function readTypes(db: Db, page: PageRequest, only?: string): Promise<Nam
   return entries(
     db,
     sql`select json_strip_nulls(json_build_object('type', name, 'description', description, 'actions', actions,
-          'owner', owner, 'ownerIs', owner_is, 'ownerType', owner_type, 'tenant', tenant_property,
+          'protectedFields', protected_fields, 'owner', owner, 'ownerIs', owner_is, 'ownerType', owner_type, 'tenant', tenant_property,
           'isolated', isolated, 'parents', parents, 'private', private_property)) as entry
         from gatepost_resource_types where ${after(['name'], page)} and ${having('name', only)}
         order by name limit ${page.limit}`,

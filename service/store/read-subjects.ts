@@ -7,6 +7,7 @@ import {
   type Ref,
   type Subject,
 } from '../../engine/policy/model.js'
+import { idText } from '../../engine/text.js'
 import type { Operation } from '../../engine/writes/operation.js'
 import {
   assignmentCells,
@@ -18,7 +19,7 @@ import {
   toDeny,
   toMembership,
 } from './cells.js'
-import { after, having, type PageRequest } from './paging.js'
+import { after, having, type PageRequest, startingWith } from './paging.js'
 import { isAround, narrowing, OF_SUBJECT, type SubjectFilter } from './subject-filter.js'
 import type { Db } from './tables.js'
 
@@ -36,7 +37,6 @@ async function readRoleNames(db: Db, keys: ReadonlySet<string>): Promise<Map<str
 /** Call it within a snapshot: a second statement reads the names of the roles. */
 export async function readSubjects(db: Db, page: PageRequest, filter: SubjectFilter = {}): Promise<NamedSubject[]> {
   const visible = filter.confined ? sql`entry.tenant = ${filter.tenant}` : sql`true`
-  const prefix = filter.prefix === undefined ? sql`true` : sql`starts_with(id, ${filter.prefix})`
   const { rows } = await sql<NamedRecord & Parts>`
     select type, id, ${filter.confined ? sql`'{}'::jsonb` : sql`properties`} as properties,
       (select json_agg(${assignmentCells(sql`entry.role_key::text`)})
@@ -46,7 +46,7 @@ export async function readSubjects(db: Db, page: PageRequest, filter: SubjectFil
     from (
       select * from gatepost_subjects subject
       where ${after(['type', 'id'], page)} and ${having('type', filter.type)} and ${having('id', filter.id)}
-        and ${prefix} and ${narrowing(filter)}
+        and ${startingWith('id', filter.prefix)} and ${narrowing(filter)}
       order by type, id limit ${page.limit}
     ) subject order by type, id`.execute(db)
   const keys = new Set<string>()
@@ -87,13 +87,37 @@ export async function readIds(
   return rows.map(({ id }) => id)
 }
 
-export function readRecords(db: Db, page: PageRequest, filter: Partial<Ref> = {}): Promise<NamedRecord[]> {
+export interface RecordFilter extends Partial<Ref> {
+  readonly prefix?: string | undefined
+  /** One of their parent properties names this row. */
+  readonly parent?: Ref | undefined
+}
+
+/** A property names a row by its id as text or as a number, alone or in a list. */
+async function namesParent(db: Db, { type, id }: Ref): Promise<RawBuilder<boolean>> {
+  const { rows } = await sql<{ name: string; property: string }>`
+    select name, key as property from gatepost_resource_types, json_each_text(parents::json) where value = ${type}`.execute(
+    db,
+  )
+  const spellings = [JSON.stringify(id), ...(idText(Number(id)) === id ? [id] : [])]
+  const tests = rows.flatMap(({ name, property }) =>
+    spellings.map(
+      (json) => sql`(type = ${name} and properties #> ${property.split('.')}::text[] @> ${json}::text::jsonb)`,
+    ),
+  )
+  return sql`(${sql.join([sql`false`, ...tests], sql` or `)})`
+}
+
+export async function readRecords(db: Db, page: PageRequest, filter: RecordFilter = {}): Promise<NamedRecord[]> {
+  const isBelow = filter.parent ? await namesParent(db, filter.parent) : sql<boolean>`true`
   return db
     .selectFrom('gatepost_records')
     .select(['type', 'id', 'properties'])
     .where(after(['type', 'id'], page))
     .where(having('type', filter.type))
     .where(having('id', filter.id))
+    .where(startingWith('id', filter.prefix))
+    .where(isBelow)
     .orderBy('type')
     .orderBy('id')
     .limit(page.limit)

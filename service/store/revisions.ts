@@ -16,8 +16,11 @@ const KEEP_ALIVE_MS = 1000
 /** A write of this many changes can leave the planner's statistics useless. */
 const LARGE_WRITE = 20_000
 
+/** The first read of a transaction. It also turns JIT off there: compiling takes longer than any query of ours runs. */
 async function readHead(db: Db, { toWrite = false } = {}): Promise<Position> {
-  const query = db.selectFrom('gatepost_head').select(['revision', 'stamp'])
+  const query = db
+    .selectFrom('gatepost_head')
+    .select(['revision', 'stamp', sql`set_config('jit', 'off', true)`.as('jit')])
   const head = await (toWrite ? query.forUpdate() : query).executeTakeFirst()
   // A snapshot from just before a restore made the table anew does not see its row.
   if (!head) throw new ApiError('store_unavailable', 'The database is being restored; try again.')

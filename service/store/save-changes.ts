@@ -93,16 +93,20 @@ function ifAnyExists<Clause>(changes: readonly Change[], onConflict: NoInfer<Cla
 async function saveTypes(db: Db, changes: ChangeOf<'resource'>[]): Promise<void> {
   const names = changes.map(({ type }) => ({ name: type }))
   await deleteRows(db, 'gatepost_resource_types', ['name'], names)
-  const rows = written(changes, ({ type, after: { ownerIs, ownerType, tenant, private: privacy, ...rest } }) => [
-    {
-      ...rest,
-      name: type,
-      owner_is: ownerIs,
-      owner_type: ownerType,
-      tenant_property: tenant,
-      private_property: privacy,
-    },
-  ])
+  const rows = written(
+    changes,
+    ({ type, after: { protectedFields, ownerIs, ownerType, tenant, private: privacy, ...rest } }) => [
+      {
+        ...rest,
+        name: type,
+        protected_fields: protectedFields,
+        owner_is: ownerIs,
+        owner_type: ownerType,
+        tenant_property: tenant,
+        private_property: privacy,
+      },
+    ],
+  )
   await insertRows(db, 'gatepost_resource_types', rows)
 }
 

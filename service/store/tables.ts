@@ -25,6 +25,7 @@ export interface Tables {
     name: string
     description: string | null
     actions: readonly string[] | null
+    protected_fields: readonly string[] | null
     owner: readonly string[] | null
     owner_is: string | null
     owner_type: string | null

@@ -18,8 +18,8 @@ export interface Write {
   plan(index: PolicyIndex, trx: Db): Steps<Plan> | Promise<Steps<Plan>>
   /** Whether it can share a transaction with these. If so, it may be planned more than once. */
   isApartFrom?(earlier: EarlierWrites, index: PolicyIndex): boolean
-  /** The write is refused unless the policy is at one of these revisions. */
-  readonly ifMatch?: readonly number[] | undefined
+  /** Gives the refusal of a write that may not follow this revision. */
+  admit?(index: PolicyIndex, revision: number): ApiError | undefined
   readonly dryRun?: boolean | undefined
   /** Tenants take turns. */
   readonly tenant?: string | undefined
@@ -145,10 +145,8 @@ export class Writer {
 
 /** The plan of a write that follows a revision, or its refusal. */
 async function planOf(write: Write, index: PolicyIndex, trx: Db, revision: number): Promise<Plan | Error> {
-  if (write.ifMatch && !write.ifMatch.includes(revision)) {
-    const detail = `If-Match: the policy has changed, and is now at revision ${revision}.`
-    return new ApiError('revision_mismatch', detail, { members: { revision } })
-  }
+  const refusal = write.admit?.(index, revision)
+  if (refusal) return refusal
   try {
     return await paced(await write.plan(index, trx))
   } catch (error) {

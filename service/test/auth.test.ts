@@ -1,10 +1,8 @@
-import { generateKeyPairSync } from 'node:crypto'
-import { once } from 'node:events'
-import { createServer } from 'node:http'
-import { beforeAll, describe, expect, onTestFinished, test } from 'vitest'
+import { beforeAll, describe, expect, test } from 'vitest'
 import { routes } from '../http/routes/index.js'
 import { apiOf, SECRET, tokenOf } from './support/api.js'
 import { pathOf } from './support/examples.js'
+import { keyPair, keyServer } from './support/keys.js'
 import { BLOG, newStore, startService, suiteService } from './support/service.js'
 
 const api = suiteService('postgres', { GATEPOST_LOG_LEVEL: 'debug', GATEPOST_DECISION_LOG: 'all' })
@@ -73,6 +71,7 @@ describe('a token', () => {
     ['that is not valid yet', tokenOf({ nbf: inSeconds(600) })],
     ['with no exp', tokenOf({ exp: undefined })],
     ['with no aud', tokenOf({ aud: undefined })],
+    ['with no aud, from a client of that name', tokenOf({ aud: undefined, client_id: 'gatepost' })],
     ['for another audience', tokenOf({ aud: 'gatepost-2' })],
     ['with no sub', tokenOf({ sub: undefined })],
     ['whose sub Postgres cannot store', tokenOf({ sub: 'a\0' })],
@@ -201,40 +200,25 @@ test('denies:write may send a list of denies, and nothing else in it', async () 
 
 describe('with published keys', () => {
   const issuer = 'https://issuer.example'
-  function keyPair(kid, algorithm, type, options?) {
-    const { publicKey, privateKey } = generateKeyPairSync(type, options)
-    const key = privateKey.export({ type: 'pkcs8', format: 'pem' })
-    return {
-      jwk: { ...publicKey.export({ format: 'jwk' }), kid },
-      pem: publicKey.export({ type: 'spki', format: 'pem' }),
-      sign: (claims = {}) => tokenOf({ iss: issuer, ...claims }, { key, algorithm, kid }),
-    }
+  function signer(kid, algorithm, type, options?) {
+    const pair = keyPair(kid, type, options)
+    return { ...pair, sign: (claims = {}) => tokenOf({ iss: issuer, ...claims }, { key: pair.key, algorithm, kid }) }
   }
-  const rsa = keyPair('rsa', 'RS256', 'rsa', { modulusLength: 2048 })
-  const ec = keyPair('ec', 'ES256', 'ec', { namedCurve: 'P-256' })
-  const ed = keyPair('ed', 'EdDSA', 'ed25519')
+  const rsa = signer('rsa', 'RS256', 'rsa')
+  const ec = signer('ec', 'ES256', 'ec', { namedCurve: 'P-256' })
+  const ed = signer('ed', 'EdDSA', 'ed25519')
 
   async function start(pairs) {
-    const published = { pairs, status: 200, fetches: 0 }
-    const server = createServer((_, response) => {
-      published.fetches++
-      response.writeHead(published.status).end(JSON.stringify({ keys: published.pairs.map(({ jwk }) => jwk) }))
-    }).listen(0, '127.0.0.1')
-    await once(server, 'listening')
-    onTestFinished(() => void server.close())
-    const keys = {
-      GATEPOST_JWT_SECRET: '',
-      GATEPOST_JWKS_URL: `http://127.0.0.1:${server.address().port}`,
-      GATEPOST_JWT_ISSUER: issuer,
-    }
+    const published = await keyServer(pairs)
+    const keys = { GATEPOST_JWT_SECRET: '', GATEPOST_JWKS_URL: published.url, GATEPOST_JWT_ISSUER: issuer }
     const { url } = await startService({ ...(await newStore()), ...keys })
-    return { published, statusOf: (token) => statusWith(token, url) }
+    return { published, url, statusOf: (token) => statusWith(token, url) }
   }
 
   test('only tokens of the issuer, signed with one of its keys, work', async () => {
     const { statusOf } = await start([rsa, ec, ed])
     for (const pair of [rsa, ec, ed]) expect(await statusOf(pair.sign())).toBe(200)
-    const forged = keyPair('ec', 'ES256', 'ec', { namedCurve: 'P-256' }).sign()
+    const forged = signer('ec', 'ES256', 'ec', { namedCurve: 'P-256' }).sign()
     const asSecret = tokenOf({ iss: issuer }, { key: rsa.pem.replaceAll('-', ''), algorithm: 'HS256', kid: 'rsa' })
     for (const token of [rsa.sign({ iss: 'other' }), rsa.sign({ iss: undefined }), forged, asSecret, 'x.y.z']) {
       expect(await statusOf(token)).toBe(401)
@@ -257,10 +241,11 @@ describe('with published keys', () => {
     expect(published.fetches).toBeLessThan(10)
   })
 
-  test('while the keys cannot be fetched, nobody is let in', async () => {
-    const { published, statusOf } = await start([rsa])
+  test('while the keys cannot be fetched, nobody is let in, and the instance stays ready', async () => {
+    const { published, url, statusOf } = await start([rsa])
     published.status = 500
     expect(await statusOf(rsa.sign())).toBe(503)
+    expect((await fetch(`${url}/readyz`)).status).toBe(200)
     published.status = 200
     expect(await statusOf(rsa.sign())).toBe(200)
   })

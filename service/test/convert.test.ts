@@ -3,10 +3,12 @@ import { join } from 'node:path'
 import { newEnforcer, newModelFromString, StringAdapter } from 'casbin'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
+import writeWorkbook from 'write-excel-file/node'
 import { engineOf, SEED } from '../../engine/test/support/engine.js'
 import { fromCasbin } from '../cli/convert/casbin.js'
 import { readModel } from '../cli/convert/casbin-model.js'
-import { fromCsv } from '../cli/convert/csv.js'
+import { fromSheet } from '../cli/convert/csv.js'
+import { csvSheet } from '../cli/convert/sheet.js'
 import { gatepost } from './support/process.js'
 import { scratchFolder } from './support/service.js'
 
@@ -93,6 +95,7 @@ describe('Casbin', () => {
 })
 
 describe('a spreadsheet', () => {
+  const fromCsv = (text, options) => fromSheet('in.csv', csvSheet('in.csv', text), options)
   const CLEAN = 'subject,role,tenant,expiry\n007,editor,acme,2027-04-13\nZoë’s,admin,,\n'
   const expected = {
     version: 1,
@@ -104,6 +107,7 @@ describe('a spreadsheet', () => {
 
   test.each([
     ['clean', CLEAN],
+    ['with a month by name', CLEAN.replace('2027-04-13', '13 Apr 2027')],
     ['with the header again', `${CLEAN}Subject,Role,Tenant,Expiry\n`],
     ['with a byte-order mark and CRLF', `\uFEFF${CLEAN.replaceAll('\n', '\r\n')}`],
     ['in UTF-16 with tabs', Buffer.from(`\uFEFF${CLEAN.replaceAll(',', '\t')}`, 'utf16le')],
@@ -129,12 +133,18 @@ describe('a spreadsheet', () => {
     [CLEAN.replace('2027-04-13', '03/04/2027'), /in.csv:2: "03\/04\/2027" is ambiguous.*--dates/],
     [CLEAN.replace('2027-04-13', '46490'), /in.csv:2: "46490" is not a date/],
     [CLEAN.replace('007', '1.23457E+18'), /rounded/],
+    ...['*', 'N/A', '-', '#N/A', 'NULL'].map((tenant) => [
+      CLEAN.replace('acme', tenant),
+      /in.csv:2: the tenant .* is a placeholder/,
+    ]),
+    [CLEAN.replace('editor', 'editor; -'), /in.csv:2: the role "-" is a placeholder/],
+    [CLEAN.replace('2027-04-13', '13 Apr 27'), /no four-digit year/],
     [CLEAN.replace('tenant', 'tennant'), /unknown column "tennant"/],
     [CLEAN.replace('admin', ''), /in.csv:3: it has no role/],
     [CLEAN.replace('2027-04-13', '2027-04-13 25:00 PM'), /is not a date/],
     [`${CLEAN}a,b,,25/04/2027\nc,d,,04/25/2027`, /in.csv:5: .*different orders/],
   ])('case %# is refused with its cause', (text, message) => {
-    expect(() => fromCsv('in.csv', text, {})).toThrow(message)
+    expect(() => fromCsv(text, {})).toThrow(message)
   })
 
   test('a row that ends early is read as blank there, with a warning', async () => {
@@ -144,9 +154,62 @@ describe('a spreadsheet', () => {
     expect([JSON.parse(stdout), stderr]).toEqual([expected, expect.stringContaining('in.csv:3: this row ends early')])
   })
 
+  const EXPORT = [
+    ['Staff, as of Monday'],
+    [
+      'Name',
+      'E-mail',
+      'Role',
+      'App roles',
+      'Teams',
+      'Company',
+      'End date',
+      ...Array.from({ length: 13 }, (_, n) => `Other ${n}`),
+    ],
+    ['Ann', 'ann@example.com', 'Engineer', 'editor; viewer', 'design', 'acme', new Date('2040-03-04')],
+    ['Bob', 12345, 'Chef', 'viewer', null, null, null, 'x'],
+    ['Cy', 'cy@example.com', 'Intern', null, null, 'acme', null],
+  ]
+  const FLAGS = Object.entries({
+    subject: 'email',
+    role: 'App roles',
+    group: 'Teams',
+    tenant: 'Company',
+    expiry: 'End date',
+  }).flatMap(([name, heading]) => [`--${name}-column`, heading])
+
+  test.each(['csv', 'xlsx'])(
+    'an export as .%s is read by the columns that flags name, and nothing is taken in silence',
+    async (kind) => {
+      const file = join(scratchFolder(), `in.${kind}`)
+      const cellText = (cell) => `"${cell instanceof Date ? 'March 4, 2040' : (cell ?? '')}"`
+      if (kind === 'csv') writeFileSync(file, EXPORT.map((row) => row.map(cellText).join(',')).join('\n'))
+      else await writeWorkbook(EXPORT, { dateFormat: 'd mmm yyyy' }).toFile(file)
+      const { stdout, stderr } = await gatepost(['convert', 'csv', file, '--json', ...FLAGS])
+      const limits = { tenant: 'acme', expiresAt: '2040-03-04T00:00:00Z' }
+      expect(JSON.parse(stdout).subjects).toEqual([
+        { type: 'group', id: 'design' },
+        {
+          id: 'ann@example.com',
+          roles: ['editor', 'viewer'].map((role) => ({ role, ...limits })),
+          groups: [{ id: 'design', ...limits }],
+        },
+        { id: '12345', roles: ['viewer'] },
+      ])
+      expect(stderr.trim().split('\n')).toEqual(
+        [/:3: .*several/, /:4: the tenant is blank.*everywhere/, /:5: .*skipped/].map((text) =>
+          expect.stringMatching(text),
+        ),
+      )
+      expect((await gatepost(['convert', 'csv', file, ...FLAGS, '--tenant-column', 'Compny'])).stderr).toContain(
+        'there is no column "Compny" (did you mean "Company"?)',
+      )
+    },
+  )
+
   test('--dates settles an ambiguous date', () => {
     const expiry = (dates) =>
-      fromCsv('in.csv', CLEAN.replace('2027-04-13', '03/04/2027 1:30 PM'), { dates }).subjects[0].roles[0].expiresAt
+      fromCsv(CLEAN.replace('2027-04-13', '03/04/2027 1:30 PM'), { dates }).subjects[0].roles[0].expiresAt
     expect([expiry('dmy'), expiry('mdy')]).toEqual(['2027-04-03T13:30:00Z', '2027-03-04T13:30:00Z'])
   })
 })

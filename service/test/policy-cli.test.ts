@@ -1,25 +1,16 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { readdirSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { text as textOf } from 'node:stream/consumers'
 import { fileURLToPath } from 'node:url'
 import { beforeEach, describe, expect, test } from 'vitest'
 import { tokenOf } from './support/api.js'
 import { freePort } from './support/postgres.js'
 import { gatepost, MAIN } from './support/process.js'
-import { BLOG, scratchFolder, suiteService } from './support/service.js'
+import { BLOG, folderWith, scratchFolder, suiteService } from './support/service.js'
 
 const POLICIES = fileURLToPath(new URL('../../policies', import.meta.url))
-
-function folderWith(files) {
-  const folder = scratchFolder()
-  for (const [name, content] of Object.entries(files)) {
-    mkdirSync(dirname(join(folder, name)), { recursive: true })
-    writeFileSync(join(folder, name), content)
-  }
-  return folder
-}
 
 test('validate reports every problem with its place, and warns of a grant that a deny always beats', async () => {
   const cwd = folderWith({

@@ -1,31 +1,15 @@
-import { join } from 'node:path'
 import { beforeEach, expect, test } from 'vitest'
 import { roleCatalogue } from '../../bench/workloads/catalogue.js'
 import { tokenOf } from '../../service/test/support/api.js'
 import { BLOG, NOTHING, suiteService } from '../../service/test/support/service.js'
 import { suiteBrowser } from './chromium.js'
+import { signedIn } from './console.js'
 
 const api = suiteService()
 const open = suiteBrowser()
 beforeEach(() => api.put('/v1/policy?prune=true', BLOG))
 
-async function signIn(path = '', claims = {}, options = {}) {
-  const page = await open(`${api.url}/console${path}`, options)
-  await page.getByLabel('Token').fill(tokenOf({ sub: 'operator', ...claims }))
-  await page.keyboard.press('Enter')
-  await page.getByRole('navigation').waitFor()
-  const press = (name, within = page) => within.getByRole('button', { name, exact: true }).click()
-  const review = page.getByRole('dialog', { name: 'Review this change' })
-  return {
-    page,
-    press,
-    review,
-    shows: (text, within = page.locator('body')) => expect.poll(() => within.innerText()).toMatch(text),
-    save: () => press('Save', review).then(() => review.waitFor({ state: 'detached' })),
-    /** Set SCREENSHOTS to a folder to get them. */
-    shoot: (name) => process.env.SCREENSHOTS && page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`) }),
-  }
-}
+const signIn = (path = '', claims = {}, options = {}) => signedIn(open, `${api.url}/console${path}`, claims, options)
 
 test('a wrong token is told why, and the page may load only its own files', async () => {
   const page = await open(`${api.url}/console/`)
@@ -75,11 +59,12 @@ test("the matrix tells a role's permissions apart, and an edit shows its impact 
   expect((await row('comment:read'))[3]).toBe('Inherited from everyone')
 
   await press('author')
-  await page.getByLabel('Grants').fill('post:pubish')
+  await press('Edit as text')
+  await page.getByLabel('One on each line').fill('post:pubish')
   await press('Review')
   await shows(/did you mean "publish"/, review)
   await page.keyboard.press('Escape')
-  await page.getByLabel('Grants').fill('post:publish\npost:update own')
+  await page.getByLabel('One on each line').fill('post:publish\npost:update own')
   await press('Review')
   await shows(/Lose\s+post:create\s+1: alice in acme.*conditional\s+1: dave in globex.*Gain\s+post:publish/s, review)
   await shoot('review')
@@ -147,7 +132,7 @@ test("a type's parents are edited, a subject joins a group, and the playground g
   await api.put('/v1/subjects/desk?type=group', { roles: [share] })
   const { page, press, review, shows, save, shoot } = await signIn('#subjects/user/zed')
   const groups = page.getByRole('region', { name: 'Groups' })
-  await groups.getByLabel('Group').fill('desk')
+  await groups.getByLabel('Group', { exact: true }).fill('desk')
   await press('Join')
   await shows(/membership of "zed" in group "desk"/, review)
   await save()
@@ -178,9 +163,14 @@ test("a type's parents are edited, a subject joins a group, and the playground g
   await shoot('paths')
 })
 
-test('a token that expires leads back to signing in', async () => {
-  const { shows } = await signIn('', { exp: Math.floor(Date.now() / 1000) + 8 })
+test('a token that expires leads back to signing in, and an open edit outlasts that', async () => {
+  const { page, press, shows, save } = await signIn('#roles?edit=reader', { exp: Math.floor(Date.now() / 1000) + 8 })
+  await page.getByLabel('Description').fill('Kept')
   await shows(/The token has expired. Sign in/)
+  await page.getByLabel('Token').fill(tokenOf())
+  await page.keyboard.press('Enter')
+  await press('Review').then(save)
+  expect((await api.get('/v1/roles/reader')).description).toBe('Kept')
 })
 
 test('a subject is found, assigned, denied and revoked, and a name that holds HTML stays text', async () => {
@@ -189,14 +179,14 @@ test('a subject is found, assigned, denied and revoked, and a name that holds HT
   const { page, press, shows, save, shoot } = await signIn('#subjects', {}, { colorScheme: 'dark', timezoneId: 'UTC' })
   await page.getByLabel('Id starts with').fill('<img')
   await expect.poll(() => page.getByRole('row').count()).toBe(2)
-  await press(id)
+  await page.getByRole('link', { name: id }).click()
   const roles = page.getByRole('region', { name: 'Roles' })
   for (const [label, text] of [
     ['Role', 'editor'],
     ['Tenant', 'acme '],
     ['Expires', '2040-01-01T09:00'],
   ])
-    await roles.getByLabel(label).fill(text)
+    await roles.getByLabel(label, { exact: true }).fill(text)
   await press('Assign')
   await save()
   await page.getByLabel('Permission', { exact: true }).fill('post:create')
@@ -212,7 +202,7 @@ test('a subject is found, assigned, denied and revoked, and a name that holds HT
     roles: [{ tenant: 'acme', expiresAt: '2040-01-01T09:00:00Z' }],
     denies: [{ permission: 'post:create' }],
   })
-  for (const name of ['Revoke', 'Lift']) await press(name).then(save)
+  for (const name of [/^Revoke/, /^Lift/]) await press(name).then(save)
   expect([await stored(), await page.locator('main img').count()]).toMatchObject([{ roles: [], denies: [] }, 0])
 })
 
@@ -264,7 +254,7 @@ test('a read-only token is offered no write, and a confined one only its tenant'
   const reader = await signIn('', { scope: 'admin:read' })
   await reader.press('author')
   expect([
-    await reader.page.getByLabel('Grants').isDisabled(),
+    await reader.page.getByLabel('Permission 1').isDisabled(),
     await reader.page.getByRole('button', { name: /New role|Review|Delete/ }).count(),
   ]).toEqual([true, 0])
   const confined = await signIn('', { tenant: 'acme' })
@@ -272,6 +262,9 @@ test('a read-only token is offered no write, and a confined one only its tenant'
   expect(await confined.page.getByRole('link').allInnerTexts()).toEqual([
     'Roles',
     'Subjects',
+    'Groups',
+    'Tenants',
+    'Rows',
     'Playground',
     'Audit trail',
   ])

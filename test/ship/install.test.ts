@@ -46,7 +46,7 @@ test.each([
       return `git+file://${repository}`
     },
   ],
-])('installed from %s into an empty app, gatepost serves', async (_, source) => {
+])('installed from %s into an empty app, gatepost serves, and gives the SDK', async (_, source) => {
   const cwd = scratchFolder()
   await sh(`npm init -y && npm install ${await source()}`, cwd)
   const { url } = await startProcess(
@@ -61,4 +61,9 @@ test.each([
     await api.allows('alice', 'post:publish', { tenant: 'acme' }),
   ]).toEqual([true, false])
   expect((await api.send('GET', '/docs')).text).toContain('swagger-ui')
+
+  await sh('npx --no gatepost pack-sdk vendor && npm install ./vendor/gatepost-sdk-*.tgz', cwd)
+  const code =
+    "require('@gatepost/sdk/testing').createTestClient('node_modules/@gatepost/service/policies/blog.yaml').check({ permission: 'comment:read' }).then(({ reason }) => console.log(reason))"
+  expect(await sh(`node -e "${code}"`, cwd)).toBe('granted\n')
 })

@@ -2,7 +2,7 @@ import type { EffectiveGrant } from '../../../engine/decisions/effective.js'
 import type { Ceiling, Deny, ResourceType, Role, RoleRef } from '../../../engine/policy/model.js'
 import { RequestError } from '../errors.js'
 import { storedJson } from '../rows/stored.js'
-import type { AnyPolicy, Id, Pattern, RoleName, RowType, Subject } from '../types.js'
+import type { AnyPolicy, Id, Pattern, RoleName, RowType, RunTimeName, Subject } from '../types.js'
 import {
   aboutRow,
   refOf,
@@ -58,15 +58,26 @@ export interface Admin<P extends AnyPolicy = AnyPolicy> {
     delete(id: string, options?: WriteOptions): Promise<Written>
   }
   readonly subjects: {
+    list<Name extends string>(options: ListOptions & t.SubjectFilter<RunTimeName<Name>>): Listing<t.StoredSubject>
     list(options?: ListOptions & t.SubjectFilter<RoleName<P>>): Listing<t.StoredSubject>
     get(subject: t.SubjectRef, options?: CallOptions & InTenant): Promise<t.StoredSubject>
     put(subject: t.SubjectRef, value: t.SubjectInput, options?: WriteOptions): Promise<Written>
     delete(subject: t.SubjectRef, options?: WriteOptions & Forcing & Erasing): Promise<Written>
     permissions(subject: t.SubjectRef, options?: ListOptions & InTenant): Listing<EffectiveGrant, t.EffectivePage>
+    assign<Name extends string>(
+      subject: t.SubjectRef,
+      role: RunTimeName<Name>,
+      options?: WriteOptions & t.AssignmentScope & t.Expiring,
+    ): Promise<Written>
     assign(
       subject: t.SubjectRef,
       role: RoleName<P>,
       options?: WriteOptions & t.AssignmentScope & t.Expiring,
+    ): Promise<Written>
+    revoke<Name extends string>(
+      subject: t.SubjectRef,
+      role: RunTimeName<Name>,
+      options?: WriteOptions & t.AssignmentScope,
     ): Promise<Written>
     revoke(subject: t.SubjectRef, role: RoleName<P>, options?: WriteOptions & t.AssignmentScope): Promise<Written>
     deny(
@@ -88,13 +99,14 @@ export interface Admin<P extends AnyPolicy = AnyPolicy> {
     delete(options: t.SharesOf<RowType<P>> & WriteOptions): Promise<Written>
   }
   readonly records: {
-    list(options?: ListOptions & { type?: string }): Listing<t.StoredRecord>
+    /** With `parent`, such as `folder:7`: those directly below that row. */
+    list(options?: ListOptions & { type?: string; prefix?: string; parent?: string }): Listing<t.StoredRecord>
     get(type: string, id: Id, options?: CallOptions): Promise<t.StoredRecord>
     put(type: string, id: Id, value: t.RecordInput, options?: WriteOptions): Promise<Written>
     delete(type: string, id: Id, options?: WriteOptions): Promise<Written>
   }
   readonly tenants: {
-    list(options?: ListOptions): Listing<{ readonly id: string }>
+    list(options?: ListOptions & { readonly prefix?: string }): Listing<{ readonly id: string }>
     get(id: Id, options?: CallOptions): Promise<t.StoredTenant>
     /** Replaces its properties. */
     put(id: Id, value: t.TenantInput, options?: WriteOptions): Promise<Written>
@@ -108,6 +120,10 @@ export interface Admin<P extends AnyPolicy = AnyPolicy> {
   }
   readonly audit: { list(options?: ListOptions & t.AuditFilter): Listing<t.AuditEntry> }
   readonly instances: { list(options?: CallOptions): Listing<t.InstanceStatus> }
+  changes<Name extends string>(
+    operations: readonly t.Operation<RunTimeName<Name>, Pattern<P>>[],
+    options?: WriteOptions & DryRun,
+  ): Promise<t.Report>
   /** Many writes, all or none. */
   changes(
     operations: readonly t.Operation<RoleName<P>, Pattern<P>>[],
@@ -171,14 +187,16 @@ export function adminOf<P extends AnyPolicy>(connection: Connection): Admin<P> {
       delete: (id, options) => one({ op: 'deleteDeny', id }, options),
     },
     subjects: {
-      list: (options) => calls.list('/v1/subjects', options),
+      list: (options?: ListOptions) => calls.list<t.StoredSubject>('/v1/subjects', options),
       get: (subject, options) => calls.read(path('subjects', refOf(subject).id), withType(subject, options)),
       put: (subject, value, options) => one({ op: 'putSubject', ...refOf(subject), value: withoutRef(value) }, options),
       delete: (subject, options) => one({ op: 'deleteSubject', ...refOf(subject) }, options),
       permissions: (subject, options) =>
         calls.list(path('subjects', refOf(subject).id, 'permissions'), withType(subject, options)),
-      assign: (subject, role, options) => one({ op: 'assign', subject: refOf(subject), role }, options),
-      revoke: (subject, role, options) => one({ op: 'revoke', subject: refOf(subject), role }, options),
+      assign: (subject: t.SubjectRef, role: string, options?: WriteOptions) =>
+        one({ op: 'assign', subject: refOf(subject), role }, options),
+      revoke: (subject: t.SubjectRef, role: string, options?: WriteOptions) =>
+        one({ op: 'revoke', subject: refOf(subject), role }, options),
       deny: (subject, permission, options) => one({ op: 'deny', subject: refOf(subject), permission }, options),
       restore: (subject, permission, options) => one({ op: 'restore', subject: refOf(subject), permission }, options),
       join: (subject, group, options) => one({ op: 'join', subject: refOf(subject), group }, options),
@@ -214,9 +232,9 @@ export function adminOf<P extends AnyPolicy>(connection: Connection): Admin<P> {
     },
     audit: { list: (options) => calls.list('/v1/audit', options) },
     instances: { list: (options) => calls.list('/v1/instances', options) },
-    async changes(changes, options = {}) {
+    async changes(changes: readonly object[], options: WriteOptions = {}) {
       const [as, rest] = splitDelegator(options)
-      return calls.write('POST', '/v1/changes', { as, changes }, rest)
+      return calls.write<t.Report>('POST', '/v1/changes', { as, changes }, rest)
     },
   }
 }

@@ -1,7 +1,7 @@
 import type { Filter } from '../../../engine/filters/filter.js'
 import { circumstancesOf, type SentCircumstances } from '../circumstances.js'
 import { refusalOf } from '../errors.js'
-import type { AnyPolicy, Circumstances, Decision, Permission, RoleName } from '../types.js'
+import type { AnyPolicy, Circumstances, Decision, Permission, RoleName, RowFor, RunTimeName } from '../types.js'
 import { asRequestError, Malformed } from '../values.js'
 import { invalid } from '../view/local-view.js'
 import type { View } from '../view/view.js'
@@ -15,7 +15,7 @@ import type { Transport } from './transport.js'
 import { type Freshness, ViewSource } from './views.js'
 import { unlessAborted } from './waiting.js'
 
-export type CheckRequest<P extends AnyPolicy = AnyPolicy> = Circumstances &
+type Asking = Circumstances &
   CallOptions & {
     /** Add the deciding rule and the chain of roles. */
     readonly explain?: boolean
@@ -23,23 +23,30 @@ export type CheckRequest<P extends AnyPolicy = AnyPolicy> = Circumstances &
     readonly atLeast?: number
     /** The values of `action.x` in conditions. */
     readonly action?: object
-  } & (
+  }
+
+type RoleCheck<Name> = { readonly role: Name; readonly permission?: undefined; readonly resource?: undefined }
+
+export type CheckRequest<P extends AnyPolicy = AnyPolicy, Name extends Permission<P> = Permission<P>> = Asking &
+  (
     | {
-        readonly permission: Permission<P>
+        readonly permission: Name
         /** The app's own row: its `id` is the id, and its fields are the properties. */
-        readonly resource?: object
+        readonly resource?: RowFor<Name>
         readonly role?: undefined
       }
-    | { readonly role: RoleName<P>; readonly permission?: undefined; readonly resource?: undefined }
+    | RoleCheck<RoleName<P>>
   )
 
 export type ViewRequest = Circumstances & CallOptions & Freshness
 
 export interface Client<P extends AnyPolicy = AnyPolicy> {
+  check<Name extends string>(request: Asking & RoleCheck<RunTimeName<Name>>, options?: CallOptions): Promise<Decision>
   /** Checks made in the same tick share a request. One that is malformed is refused with the reason `invalid`. */
-  check(request: CheckRequest<P>, options?: CallOptions): Promise<Decision>
+  check<Name extends Permission<P>>(request: CheckRequest<P, Name>, options?: CallOptions): Promise<Decision>
+  assert<Name extends string>(request: Asking & RoleCheck<RunTimeName<Name>>, options?: CallOptions): Promise<void>
   /** Throws a ForbiddenError, or with no subject an UnauthenticatedError. */
-  assert(request: CheckRequest<P>, options?: CallOptions): Promise<void>
+  assert<Name extends Permission<P>>(request: CheckRequest<P, Name>, options?: CallOptions): Promise<void>
   /** One round trip, and then any number of synchronous decisions. */
   view(request?: ViewRequest, options?: CallOptions): Promise<View<P>>
   /** A view's `filter`, for when nothing else of the view is needed. */
@@ -58,7 +65,7 @@ export function clientOver<P extends AnyPolicy>(options: ClientOptions, transpor
   const views = new ViewSource(connection, options)
   const checks = new CheckSource(connection, views)
 
-  async function check(request: CheckRequest<P>, { signal = request.signal }: CallOptions = {}): Promise<Decision> {
+  async function check(request: CheckRequest, { signal = request.signal }: CallOptions = {}): Promise<Decision> {
     signal?.throwIfAborted()
     let read: ReadCheck
     try {
@@ -80,7 +87,7 @@ export function clientOver<P extends AnyPolicy>(options: ClientOptions, transpor
   return {
     check,
     view,
-    async assert(request, callOptions) {
+    async assert(request: CheckRequest, callOptions?: CallOptions) {
       const decision = await check(request, callOptions)
       if (!decision.allowed) throw refusalOf(decision, request.subject !== undefined && request.subject !== null)
     },

@@ -1,5 +1,5 @@
 import { context, propagation } from '@opentelemetry/api'
-import { type Problem, RequestError, UnavailableError } from '../errors.js'
+import { type Problem, RequestError, requestErrorOf, UnavailableError } from '../errors.js'
 import type { ClientOptions } from './options.js'
 import { Tokens } from './tokens.js'
 import type { HttpRequest, Transport } from './transport.js'
@@ -169,11 +169,13 @@ function readAnswer(status: number, text: string, { isOptional }: Exchange): { r
   }
   if (isOptional && status >= 400 && status < 500 && typeof answer?.code !== 'string')
     answer = { code: 'not_found', detail: `status ${status}` }
+  if (status === 413 && answer?.code !== 'too_large')
+    answer = { code: 'too_large', detail: 'A proxy in front of Gatepost refused the request as too large.' }
   if (typeof answer !== 'object' || answer === null)
     throw new Error(`status ${status}, with a body that is not Gatepost's`)
   if (status === 200 || status === 202) return answer
   if (typeof answer.code !== 'string' || status < 400) throw new Error(`status ${status}`)
-  throw new RequestError({ ...answer, status, code: answer.code, detail: String(answer.detail) })
+  throw requestErrorOf({ ...answer, status, code: answer.code, detail: String(answer.detail) })
 }
 
 function codeOf(error: unknown): string | undefined {

@@ -19,6 +19,8 @@ export interface ClientOptions {
   readonly retries?: number
   /** Used in place of undici. */
   readonly fetch?: Fetch
+  /** Go through this HTTP proxy. With "env": the one in HTTP_PROXY or HTTPS_PROXY, but for the hosts in NO_PROXY. Node only. */
+  readonly proxy?: 'env' | URL | (string & {})
   /** How many compiled views to keep. Each is confirmed with the service before it is used. The default is 10,000. */
   readonly maxViews?: number
   /** Follows the service's stream, and then uses kept views without a request. Off by default. */

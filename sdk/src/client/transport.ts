@@ -30,7 +30,9 @@ export interface Transport {
 
 export type Fetch = (url: string, init: RequestInit) => Promise<Response>
 
-export function fetchTransport(fetch: Fetch): Transport {
+export function fetchTransport(fetch: Fetch, proxy: unknown): Transport {
+  if (proxy !== undefined)
+    throw new TypeError('createClient: "proxy" does not apply to fetch; give a fetch that uses it')
   const start = async ({ base, path, ...init }: HttpRequest, signal: AbortSignal) =>
     fetch(base + path, { ...init, signal, redirect: 'manual' })
   return {

@@ -1,13 +1,14 @@
-import { Agent, type Dispatcher } from 'undici'
+import { Agent, type Dispatcher, EnvHttpProxyAgent, ProxyAgent } from 'undici'
+import type { ClientOptions } from './options.js'
 import type { HttpReply, HttpRequest, Sending, Transport } from './transport.js'
 
 /** Keeps its connections open between requests. */
-export function undiciTransport(): Transport {
+export function undiciTransport(proxy: ClientOptions['proxy']): Transport {
   // The client sets its own time limits.
   const patient = { headersTimeout: 0, bodyTimeout: 0 }
-  const forRequests = new Agent({ ...patient, connections: 128, keepAliveTimeout: 30_000 })
+  const forRequests = agentOf(proxy, { ...patient, connections: 128, keepAliveTimeout: 30_000 })
   // A stream holds its connection for good, and must not leave requests without one.
-  const forStreams = new Agent(patient)
+  const forStreams = agentOf(proxy, patient)
   const addresses = new Map<string, { origin: string; prefix: string }>()
   function optionsOf({ base, path, method, headers, body }: HttpRequest): Dispatcher.DispatchOptions {
     let address = addresses.get(base)
@@ -34,6 +35,17 @@ export function undiciTransport(): Transport {
     },
     close: async () => void (await Promise.all([forRequests.destroy(), forStreams.destroy()])),
   }
+}
+
+/** The environment's proxy is used only on request: it would see the token, and is seldom meant for a service nearby. */
+function agentOf(proxy: ClientOptions['proxy'], options: Agent.Options): Dispatcher {
+  if (proxy === undefined) return new Agent(options)
+  // Many proxies open a tunnel only to port 443.
+  const forwarding = { ...options, proxyTunnel: false }
+  if (proxy === 'env') return new EnvHttpProxyAgent(forwarding)
+  if (/^https?:\/\//.test(String(proxy)) && URL.canParse(String(proxy)))
+    return new ProxyAgent({ ...forwarding, uri: String(proxy) })
+  throw new TypeError('createClient: "proxy" must be "env", or an http or https URL')
 }
 
 /** Gathers a reply without making a stream of it. */

@@ -1,6 +1,7 @@
 import { GraphQLError } from 'graphql'
+import { FAILURE_TEXTS } from '../answers.js'
 import { GRAPHQL_CODES, isAnswer, passFor } from '../errors.js'
-import { FAILURE_TEXTS, type Failure } from '../guards/core.js'
+import type { Failure } from '../guards/core.js'
 
 /** `forRequest`: it ends the whole request, and so sets the HTTP status in Apollo Server and Yoga. */
 export function errorOf({ status }: Pick<Failure, 'status'>, forRequest = false): GraphQLError {

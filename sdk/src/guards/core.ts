@@ -2,7 +2,7 @@ import type { SentCircumstances } from '../circumstances.js'
 import { type Client, readCircumstances, type ViewRequest } from '../client/client.js'
 import type { Freshness } from '../client/views.js'
 import { ForbiddenError, GatepostError, RequestError, UnauthenticatedError } from '../errors.js'
-import type { Decision, Id, Subject } from '../types.js'
+import type { Context, Decision, Id, Subject } from '../types.js'
 import { invalid, type LocalView } from '../view/local-view.js'
 import { type Warn, warnerFor } from '../warnings.js'
 import { checkOptions, GUARD_OPTIONS } from './options.js'
@@ -11,19 +11,19 @@ import { type Found, findUser, subjectOfUser, warnOfMissedUser, warnOfUnreadRole
 
 export type Awaitable<T> = T | PromiseLike<T>
 
-/** How a guard learns who is asking. `Source` is the framework's request or context. */
-export interface SourceOptions<Source> {
+/** How a guard learns who is asking. `Source` is the framework's request or context, and `More` what comes with it. */
+export interface SourceOptions<Source, More extends unknown[] = []> {
   /** By default: the `id` or `sub`, and the `roles`, of its `user`, `session.user` or `auth`. Nothing means anonymous. */
-  readonly getUser?: (source: Source) => Awaitable<Id | Subject | null | undefined>
-  readonly getTenant?: (source: Source) => Awaitable<Id | null | undefined>
+  readonly getUser?: (source: Source, ...more: More) => Awaitable<Id | Subject | null | undefined>
+  readonly getTenant?: (source: Source, ...more: More) => Awaitable<Id | null | undefined>
   /**
    * The tenant that the user's own `roles` belong to; they hold in no other. It is given the app's user, or what `getUser`
    * gave, and is asked only if that has roles that do not say their tenant. If it gives nothing, the request is refused.
    */
   // biome-ignore lint/suspicious/noExplicitAny: the user is the app's own, of a type that a guard cannot know
-  readonly getUserTenant?: (user: any, source: Source) => Awaitable<Id | null | undefined>
+  readonly getUserTenant?: (user: any, source: Source, ...more: More) => Awaitable<Id | null | undefined>
   /** The values of `context.x` in conditions. */
-  readonly getContext?: (source: Source) => Awaitable<object | undefined>
+  readonly getContext?: (source: Source, ...more: More) => Awaitable<Context | undefined>
   /** Hears why the service could not be asked, when a request is refused for that. */
   readonly onError?: (error: GatepostError, source: Source) => unknown
 }
@@ -44,31 +44,33 @@ export type GuardOutcome =
 
 export type Failure = Exclude<GuardOutcome, { status: 200 }>
 
-export const FAILURE_TEXTS = {
-  401: 'Authentication is required.',
-  403: 'This is not allowed.',
-  404: 'There is no such resource.',
-  503: 'Authorization is unavailable.',
-} as const
-
 export interface TakenView {
   readonly asked: SentCircumstances
   readonly view: Promise<LocalView>
 }
 
-type Defaults<Source> = Pick<SourceOptions<Source>, 'getTenant' | 'getContext'>
+/** What a framework knows of its own sources. */
+export interface Defaults<Source, More extends unknown[]>
+  extends Pick<SourceOptions<Source>, 'getTenant' | 'getContext'> {
+  /** What the app's callbacks get after the source. */
+  readonly moreOf?: (source: Source) => More
+  /** Where middlewares leave the user, if not on the source itself. */
+  readonly userHolderOf?: (source: Source) => unknown
+}
+
+const NO_MORE: unknown[] = []
 
 const BARE_ROLES =
   "A user's roles do not say their tenant, so they hold in whichever tenant a request names. Set getUserTenant, or give them as { role, tenant } or { role, everywhere: true }."
 
 /** What every framework's guard does. A framework's own file only translates requests in and outcomes out. */
-export class GuardCore<Source> {
+export class GuardCore<Source, More extends unknown[] = []> {
   readonly gate: Client
-  readonly #options: SourceOptions<Source>
-  readonly #defaults: Defaults<Source>
+  readonly #options: SourceOptions<Source, More>
+  readonly #defaults: Defaults<Source, More>
   readonly #warn: Warn
 
-  constructor(gate: Client, options: SourceOptions<Source>, defaults: Defaults<Source> = {}) {
+  constructor(gate: Client, options: SourceOptions<Source, More>, defaults: Defaults<Source, More> = {}) {
     if (typeof gate?.view !== 'function') throw new TypeError('A guard needs a client from createClient')
     const isStandalone = 'gate' in options
     checkOptions('A guard', options, isStandalone ? [...GUARD_OPTIONS, 'gate', 'resource'] : GUARD_OPTIONS)
@@ -79,12 +81,20 @@ export class GuardCore<Source> {
     this.#warn = warnerFor(isStandalone ? gate : this)
   }
 
+  moreOf(source: Source): More {
+    return this.#defaults.moreOf?.(source) ?? (NO_MORE as More)
+  }
+
   /** Asked anew by every guard, since the user may be set, or the tenant named, between one guard and the next. */
   async circumstancesOf(source: Source): Promise<SentCircumstances> {
     const { getTenant = this.#defaults.getTenant, getContext = this.#defaults.getContext } = this.#options
-    const { found, subject } = this.#userOf(source, this.#options.getUser && (await this.#options.getUser(source)))
-    const tenant = getTenant && (await getTenant(source))
-    const asked = readCircumstances({ subject, tenant, context: getContext && (await getContext(source)) })
+    const more = this.moreOf(source)
+    const { found, subject } = this.#userOf(
+      source,
+      this.#options.getUser && (await this.#options.getUser(source, ...more)),
+    )
+    const tenant = getTenant && (await getTenant(source, ...more))
+    const asked = readCircumstances({ subject, tenant, context: getContext && (await getContext(source, ...more)) })
     if (!found) return asked
     warnOfUnreadRoles(found, asked.subject, this.#warn)
     const hasBareRoles = asked.subject?.roles?.some((entry) => typeof entry === 'string')
@@ -112,12 +122,13 @@ export class GuardCore<Source> {
 
   /** `user` is what `getUser` gave, if there is one. */
   #userOf(source: Source, user: Id | Subject | null | undefined): { found?: Found; subject?: Id | Subject } {
+    const holder = this.#defaults.userHolderOf?.(source) ?? source
     if (!this.#options.getUser) {
-      const found = findUser(source, this.#warn)
+      const found = findUser(holder, this.#warn)
       return found ? { found, subject: subjectOfUser(found, this.#warn) } : {}
     }
     if (user !== undefined && user !== null) return { found: { user, field: 'getUser()' }, subject: user }
-    warnOfMissedUser(source, this.#warn)
+    warnOfMissedUser(holder, this.#warn)
     return {}
   }
 
@@ -130,7 +141,7 @@ export class GuardCore<Source> {
       if (getTenant || asked.tenant !== undefined) this.#warn('GATEPOST_BARE_ROLES', BARE_ROLES)
       return asked
     }
-    const { tenant } = readCircumstances({ tenant: await getUserTenant(user, source) })
+    const { tenant } = readCircumstances({ tenant: await getUserTenant(user, source, ...this.moreOf(source)) })
     if (tenant === undefined)
       throw new ForbiddenError(invalid(`${field}.roles: getUserTenant gave no tenant for them to hold in`))
     const roles = subject.roles.map((role) => (typeof role === 'string' ? { role, tenant } : role))

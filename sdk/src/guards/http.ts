@@ -1,8 +1,8 @@
 import type { Client } from '../client/client.js'
-import type { Action, AnyPolicy, Decision, Pattern, Permission, ResourceType, RoleName } from '../types.js'
+import type { Action, AnyPolicy, Decision, Pattern, Permission, ResourceType, RoleName, RowFor } from '../types.js'
 import type { LocalView } from '../view/local-view.js'
 import type { View } from '../view/view.js'
-import { type Awaitable, FAILURE_TEXTS, type Failure, GuardCore, type SourceOptions } from './core.js'
+import { type Awaitable, type Defaults, type Failure, GuardCore, type SourceOptions } from './core.js'
 import { checkOptions, loaderIn } from './options.js'
 import { notesOf } from './request-notes.js'
 import {
@@ -15,11 +15,11 @@ import {
   type Requirement,
 } from './requirements.js'
 
-// The guard for frameworks that have a request and a response: Express and Fastify.
+// The guard for frameworks that have a request and a response.
 
-export interface RowOptions<Request, Row extends object> {
+export interface RowOptions<Request, Row extends object, More extends unknown[] = []> {
   /** Loads the row to check. Finding nothing is 404. */
-  readonly resource?: (request: Request) => Awaitable<Row | null | undefined>
+  readonly resource?: (request: Request, ...more: More) => Awaitable<Row | null | undefined>
 }
 
 /** A middleware or hook that may have loaded a row. */
@@ -29,30 +29,30 @@ export type Guarding<Hook, Request, Row> = Hook & {
 }
 
 type Part<P extends AnyPolicy, Hook> = Permission<P> | Hook | readonly (Permission<P> | Hook)[]
-type Parts<P extends AnyPolicy, Hook, Request, Row extends object> =
-  [Part<P, Hook>, ...Part<P, Hook>[]] | [Part<P, Hook>, ...Part<P, Hook>[], RowOptions<Request, Row>]
+type Parts<P extends AnyPolicy, Hook, Request, Row extends object, More extends unknown[]> =
+  [Part<P, Hook>, ...Part<P, Hook>[]] | [Part<P, Hook>, ...Part<P, Hook>[], RowOptions<Request, Row, More>]
 
-export interface HttpGuard<P extends AnyPolicy, Hook, Request> {
-  permission<Row extends object = never>(
-    permission: Permission<P>,
-    options?: RowOptions<Request, Row>,
+export interface HttpGuard<P extends AnyPolicy, Hook, Request, More extends unknown[] = []> {
+  permission<Row extends RowFor<Name> = never, Name extends Permission<P> = Permission<P>>(
+    permission: Name,
+    options?: RowOptions<Request, Row, More>,
   ): Guarding<Hook, Request, Row>
-  resourceAction<Type extends ResourceType<P>, Row extends object = never>(
+  resourceAction<Type extends ResourceType<P>, Row extends RowFor<`${Type}:_`> = never>(
     type: Type,
     action: Action<P, Type>,
-    options?: RowOptions<Request, Row>,
+    options?: RowOptions<Request, Row, More>,
   ): Guarding<Hook, Request, Row>
   /** Passes if any row could. The gate for a list route, before its rows are filtered. */
   some(permission: Permission<P>): Hook
   /** Passes if one of the roles is held. */
   role(role: RoleName<P>, ...orOthers: RoleName<P>[]): Hook
   /** Takes permissions and other guards. One row for all of them may be loaded by options given last. */
-  any<Row extends object = never>(...parts: Parts<P, Hook, Request, Row>): Guarding<Hook, Request, Row>
-  all<Row extends object = never>(...parts: Parts<P, Hook, Request, Row>): Guarding<Hook, Request, Row>
+  any<Row extends object = never>(...parts: Parts<P, Hook, Request, Row, More>): Guarding<Hook, Request, Row>
+  all<Row extends object = never>(...parts: Parts<P, Hook, Request, Row, More>): Guarding<Hook, Request, Row>
   /** Passes unless a deny applies, whether or not anything grants the permission. */
-  notDenied<Row extends object = never>(
-    permission: Permission<P>,
-    options?: RowOptions<Request, Row>,
+  notDenied<Row extends RowFor<Name> = never, Name extends Permission<P> = Permission<P>>(
+    permission: Name,
+    options?: RowOptions<Request, Row, More>,
   ): Guarding<Hook, Request, Row>
   /** Stores a deny for the request's user, in the request's tenant. The client's token needs `denies:write`. */
   denyPermission(permission: Pattern<P>): Hook
@@ -77,12 +77,18 @@ export function requirementOf(hook: unknown): Requirement | undefined {
   return typeof hook === 'function' ? described.get(hook)?.requirement : undefined
 }
 
-export function httpGuard<P extends AnyPolicy, Hook extends object, Request extends object>(
+export function httpGuard<
+  P extends AnyPolicy,
+  Hook extends object,
+  Request extends object,
+  More extends unknown[] = [],
+>(
   gate: Client<P>,
-  options: SourceOptions<Request>,
+  options: SourceOptions<Request, More>,
   toHook: (step: Step<Request>) => Hook,
-): HttpGuard<P, Hook, Request> {
-  const core = new GuardCore(gate, options)
+  defaults?: Defaults<Request, More>,
+): HttpGuard<P, Hook, Request, More> {
+  const core = new GuardCore(gate, options, defaults)
 
   async function view(request: Request): Promise<LocalView> {
     const asked = await core.circumstancesOf(request)
@@ -95,7 +101,7 @@ export function httpGuard<P extends AnyPolicy, Hook extends object, Request exte
     return first
   }
 
-  function guard<Row extends object>(requirement: Requirement, rowOptions?: RowOptions<Request, Row>) {
+  function guard<Row extends object>(requirement: Requirement, rowOptions?: RowOptions<Request, Row, More>) {
     const loadRow = loaderIn(`The guard for ${requirement.text}`, rowOptions)
     const hook: Hook = toHook(async (request) => {
       const { trail, loaded } = notesOf(request)
@@ -105,7 +111,7 @@ export function httpGuard<P extends AnyPolicy, Hook extends object, Request exte
           request,
           requirement,
           () => view(request),
-          loadRow && (() => loadRow(request)),
+          loadRow && (() => loadRow(request, ...core.moreOf(request))),
           trail.rows,
         ),
       )
@@ -130,7 +136,7 @@ export function httpGuard<P extends AnyPolicy, Hook extends object, Request exte
   }
 
   function several<Row extends object>(how: 'any' | 'all', given: readonly unknown[]) {
-    const { parts, rowOptions } = splitParts<RowOptions<Request, Row>>(given, (part) => {
+    const { parts, rowOptions } = splitParts<RowOptions<Request, Row, More>>(given, (part) => {
       const known = described.get(part)
       return known?.core === core && !known.loads ? known.requirement : undefined
     })
@@ -188,22 +194,6 @@ export function splitParts<Options>(
     )
   })
   return { parts, rowOptions: hasOptions ? (last as Options) : undefined }
-}
-
-const CODES = { 401: 'unauthenticated', 403: 'forbidden', 404: 'not_found', 503: 'unavailable' }
-const TITLES = { 401: 'Unauthorized', 403: 'Forbidden', 404: 'Not Found', 503: 'Service Unavailable' }
-
-export const PROBLEM_TYPE = 'application/problem+json'
-
-/** The default answer. It says nothing of the policy. */
-export function problemOf({ status }: Failure): string {
-  return JSON.stringify({
-    type: 'about:blank',
-    title: TITLES[status],
-    status,
-    code: CODES[status],
-    detail: FAILURE_TEXTS[status],
-  })
 }
 
 /** Whether `work` calls one of these methods of a response. */

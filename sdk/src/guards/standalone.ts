@@ -1,22 +1,22 @@
 import type { Client } from '../client/client.js'
-import type { Action, AnyPolicy, Pattern, Permission, ResourceType, RoleName } from '../types.js'
+import type { Action, AnyPolicy, Pattern, Permission, ResourceType, RoleName, RowFor } from '../types.js'
 import type { Guarding, HttpGuard, RowOptions } from './http.js'
 
 type With<P extends AnyPolicy, Options> = Options & { readonly gate: Client<P> }
 
 /** The guards as functions of their own, each taking `{ gate, ...options }` last. */
 export interface Standalone<Options, Hook, Request> {
-  requirePermission<P extends AnyPolicy, Row extends object = never>(
-    permission: NoInfer<Permission<P>>,
+  requirePermission<P extends AnyPolicy, Row extends RowFor<Name> = never, Name extends Permission<P> = Permission<P>>(
+    permission: Name,
     options: With<P, Options> & RowOptions<Request, Row>,
   ): Guarding<Hook, Request, Row>
-  requireResourceAction<P extends AnyPolicy, Type extends ResourceType<P>, Row extends object = never>(
+  requireResourceAction<P extends AnyPolicy, Type extends ResourceType<P>, Row extends RowFor<`${Type}:_`> = never>(
     type: Type,
     action: NoInfer<Action<P, Type>>,
     options: With<P, Options> & RowOptions<Request, Row>,
   ): Guarding<Hook, Request, Row>
-  requireNotDenied<P extends AnyPolicy, Row extends object = never>(
-    permission: NoInfer<Permission<P>>,
+  requireNotDenied<P extends AnyPolicy, Row extends RowFor<Name> = never, Name extends Permission<P> = Permission<P>>(
+    permission: Name,
     options: With<P, Options> & RowOptions<Request, Row>,
   ): Guarding<Hook, Request, Row>
   requireRole<P extends AnyPolicy>(role: NoInfer<RoleName<P>>, options: With<P, Options>): Hook

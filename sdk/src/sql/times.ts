@@ -8,7 +8,7 @@ const CLOCK = '([01][0-9]|2[0-3]):[0-5][0-9]'
 const RFC_3339 = `^(${YEAR}-${DAY}|${LEAP_YEAR}-02-29)T${CLOCK}:[0-5][0-9]([.][0-9]{1,9})?(Z|[+-]${CLOCK})$`
 
 export const EARLIEST_MS: number = Date.parse('0001-01-01T00:00:00Z')
-const LATEST_MS = Date.parse('9999-12-31T23:59:59.999Z')
+export const LATEST_MS: number = Date.parse('9999-12-31T23:59:59.999Z')
 const DAY_MS = 86_400_000
 
 function withinYears(ms: Sql): Sql {
@@ -25,8 +25,9 @@ export function timeOfText(text: Sql): Sql {
   return withinYears(sql`(select case when t ~ ${RFC_3339}::text then
     extract(epoch from left(t, 19)::timestamp)::numeric * 1000
     + rpad(coalesce(substring(t from '[.]([0-9]{1,3})'), ''), 3, '0')::int
-    - extract(epoch from coalesce(substring(t from '[+-][0-9]{2}:[0-9]{2}$'), '00:00')::interval)::numeric * 1000
-    end from (select regexp_replace(${text}, '(?<=^.{10})$', 'T00:00:00Z') as t) gatepost_text)`)
+    - extract(epoch from coalesce(substring(right(t, 6) from '[+-].....'), '00:00')::interval)::numeric * 1000
+    end from (select gatepost_given || case when length(gatepost_given) = 10 then 'T00:00:00Z' else '' end as t
+      from (select ${text} as gatepost_given) gatepost_day) gatepost_text)`)
 }
 
 /** Compares a column with a fixed time, in a way that its index can serve. */

@@ -1,6 +1,7 @@
 import { TRPCError } from '@trpc/server'
+import { FAILURE_TEXTS } from '../answers.js'
 import { isAnswer } from '../errors.js'
-import { FAILURE_TEXTS, type Failure } from '../guards/core.js'
+import type { Failure } from '../guards/core.js'
 
 const CODES = { 401: 'UNAUTHORIZED', 403: 'FORBIDDEN', 404: 'NOT_FOUND', 503: 'SERVICE_UNAVAILABLE' } as const
 

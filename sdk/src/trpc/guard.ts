@@ -22,7 +22,7 @@ import {
   rowsIn,
 } from '../guards/requirements.js'
 import { following, freshViews } from '../guards/streams.js'
-import type { AnyPolicy, Permission, RegisteredPolicy, RoleName } from '../types.js'
+import type { AnyPolicy, Permission, RegisteredPolicy, RoleName, RowFor } from '../types.js'
 import type { LocalView } from '../view/local-view.js'
 import type { View } from '../view/view.js'
 import { type Call, carrying, GUARDS, proceed, trailOf, ViewLease } from './calls.js'
@@ -73,8 +73,8 @@ export interface Guard<Context, P extends AnyPolicy = AnyPolicy> {
   /** Passes if there is a user. */
   authenticated(): Plain<Context, P>
   requirePermission(permission: Permission<P>): Plain<Context, P>
-  requirePermission<Input, Row extends object>(
-    permission: Permission<P>,
+  requirePermission<Input, Row extends RowFor<Name>, Name extends Permission<P> = Permission<P>>(
+    permission: Name,
     options: RowOptions<Context, Input, Row>,
   ): WithRow<Context, P, Input, Row>
   /** Passes if one of the roles is held. */

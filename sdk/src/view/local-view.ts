@@ -10,16 +10,19 @@ import { nameRule } from '../../../engine/decisions/explain.js'
 import { BY_NAME, type Filter, filterOf, residualOf } from '../../../engine/filters/filter.js'
 import { isObject, type Properties } from '../../../engine/json.js'
 import { limits } from '../../../engine/limits.js'
-import { isPermission } from '../../../engine/permission.js'
+import { isPermission, typeOf } from '../../../engine/permission.js'
+import type { ResourceType } from '../../../engine/policy/model.js'
 import { propertiesRead } from '../../../engine/views/build.js'
 import type { ViewData } from '../../../engine/views/data.js'
 import type { LocalDecision } from '../../../engine/views/local-decision.js'
 import { assertNotEmpty, refusalOf } from '../errors.js'
-import type { Decision } from '../types.js'
+import type { Decision, Masked } from '../types.js'
 import { assertRow, assertRowWithId, idOf, Malformed, readField, rowIdOf } from '../values.js'
 import { BesideRows } from './beside-rows.js'
+import { without } from './masks.js'
 import type { CompiledView } from './rules.js'
 import type { TypedRow } from './tenancies.js'
+import { judgeUpdate } from './updates.js'
 import type { View } from './view.js'
 
 export type DecisionListener = (decision: LocalDecision) => void
@@ -152,6 +155,41 @@ export class LocalView implements View {
   assert(permission: string, row?: object): void {
     const decision = this.check(permission, row)
     if (!decision.allowed) throw refusalOf(decision, this.subject !== null)
+  }
+
+  fields(permission: string, row?: object): string[] {
+    return this.can(permission, row) ? this.#protectedFields(permission, row, true) : []
+  }
+
+  mask<Name extends string, Row extends object>(permission: Name, row: Row): Masked<Row, Name> {
+    // With no row, a check would be of the permission alone.
+    this.assert(permission, row ?? null)
+    return without(row, this.#protectedFields(permission, row, false)) as Masked<Row, Name>
+  }
+
+  checkUpdate(permission: string, row: object, patch: object): Decision {
+    try {
+      return judgeUpdate((asked, state) => this.check(asked, state), this.#typeOf(permission), permission, row, patch)
+    } catch (error) {
+      if (!(error instanceof Malformed)) throw error
+      return { ...invalid(error.message), revision: this.revision }
+    }
+  }
+
+  assertUpdate(permission: string, row: object, patch: object): void {
+    const decision = this.checkUpdate(permission, row, patch)
+    if (!decision.allowed) throw refusalOf(decision, this.subject !== null)
+  }
+
+  #protectedFields(permission: string, row: object | undefined, areAllowed: boolean): string[] {
+    const all = this.#typeOf(permission)?.protectedFields ?? []
+    return all.filter((field) => this.can(`${permission}:${field}`, row) === areAllowed)
+  }
+
+  #typeOf(permission: string): ResourceType | undefined {
+    return isAskable(permission)
+      ? this.#compiled.actor.index.rules.types.get(typeOf(permission))?.definition
+      : undefined
   }
 
   canSome(permission: string): boolean {

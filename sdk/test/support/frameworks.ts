@@ -1,5 +1,10 @@
 import { createServer } from 'node:http'
 import { makeExecutableSchema } from '@graphql-tools/schema'
+import { createAdaptorServer } from '@hono/node-server'
+import { Controller, Get, Module, Req } from '@nestjs/common'
+import { NestFactory } from '@nestjs/core'
+import { ExpressAdapter } from '@nestjs/platform-express'
+import { FastifyAdapter } from '@nestjs/platform-fastify'
 import { createTRPCClient, httpBatchLink } from '@trpc/client'
 import { initTRPC } from '@trpc/server'
 import { createHTTPServer } from '@trpc/server/adapters/standalone'
@@ -7,10 +12,15 @@ import express5 from 'express'
 import express4 from 'express4'
 import fastify from 'fastify'
 import { createYoga } from 'graphql-yoga'
+import { Hono as Hono4 } from 'hono'
+import { Hono as Hono5 } from 'hono5'
 import { onTestFinished, vi } from 'vitest'
 import * as forExpress from '../../src/express.js'
 import * as forFastify from '../../src/fastify.js'
+import * as forFetch from '../../src/fetch.js'
 import * as forGraphql from '../../src/graphql.js'
+import * as forHono from '../../src/hono.js'
+import * as forNest from '../../src/nest.js'
 import * as forTrpc from '../../src/trpc.js'
 import { listen } from './gate.js'
 
@@ -82,10 +92,72 @@ async function onTrpc(gate, options, build, onRun) {
       )
 }
 
+async function onFetch(gate, options, build, onRun) {
+  const handler = (request) => onRun(request) && Response.json(report(request))
+  const guarded = build(forFetch.createGuard(gate, options)).reduceRight((inner, guard) => guard(inner), handler)
+  async function fetch(incoming) {
+    const request = new Request(incoming.url)
+    const headers = Object.fromEntries(incoming.headers)
+    // The suite's callbacks read headers as the other frameworks give them.
+    Object.defineProperties(request, { headers: { value: headers }, user: { value: userIn(headers) } })
+    return guarded(request).catch(() => new Response(null, { status: 500 }))
+  }
+  const url = await listen(createAdaptorServer({ fetch, overrideGlobalObjects: false }))
+  return (user, where?) => get(url, user, where)
+}
+
+const onHono = (Hono) => async (gate, options, build, onRun) => {
+  const app = new Hono().use((c, next) => {
+    c.set('user', userIn(c.req.header()))
+    Object.assign(c, { headers: c.req.header(), user: c.var.user })
+    return next()
+  })
+  app.get('/', ...build(forHono.createGuard(gate, options)), (c) => onRun(c.var) && c.json(report(c.var)))
+  const url = await listen(createAdaptorServer({ fetch: app.fetch, overrideGlobalObjects: false }))
+  return (user, where?) => get(url, user, where)
+}
+
+/** Applies decorators as TypeScript would. */
+export function decorated(type, ofType, ofMethods = {}) {
+  for (const [name, decorators] of Object.entries(ofMethods))
+    Reflect.decorate(decorators, type.prototype, name, Object.getOwnPropertyDescriptor(type.prototype, name))
+  return Reflect.decorate(ofType, type)
+}
+
+export async function startNest(module, adapter = new ExpressAdapter()) {
+  const app = await NestFactory.create(module, adapter, { logger: false, abortOnError: false })
+  const signIn = (request) => {
+    request.user = userIn(request.headers)
+  }
+  if (adapter instanceof FastifyAdapter) adapter.getInstance().addHook('onRequest', async (request) => signIn(request))
+  else app.use((request, _, next) => next(signIn(request)))
+  await app.listen(0, '127.0.0.1')
+  onTestFinished(() => app.close())
+  return app.getUrl()
+}
+
+const onNest = (Adapter) => async (gate, options, build, onRun) => {
+  class Route {
+    run(request) {
+      return onRun(request) && report(request)
+    }
+  }
+  Req()(Route.prototype, 'run', 0)
+  const controllers = [decorated(Route, [Controller()], { run: [Get(), forNest.Require(build)] })]
+  const imports = [forNest.GatepostModule.forRoot({ gate, ...options })]
+  const url = await startNest(decorated(class {}, [Module({ imports, controllers })]), new Adapter())
+  return (user, where?) => get(url, user, where)
+}
+
 export const FRAMEWORKS = {
   'Express 4': onExpress(express4),
   'Express 5': onExpress(express5),
   Fastify: onFastify,
+  Fetch: onFetch,
+  'Hono 4': onHono(Hono4),
+  'Hono 5': onHono(Hono5),
+  'NestJS on Express': onNest(ExpressAdapter),
+  'NestJS on Fastify': onNest(FastifyAdapter),
   tRPC: onTrpc,
 }
 

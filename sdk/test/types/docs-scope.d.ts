@@ -11,3 +11,11 @@ declare const db: import('kysely').Kysely<{
 declare const drizzle: import('drizzle-orm/node-postgres').NodePgDatabase
 declare function claimsOf(request: object): { sub: string; orgId: string; groups: string[] } | undefined
 declare function findPage(id: string): Promise<{ parentId: string | null; isPrivate: boolean } | undefined>
+declare const secret: string
+declare const pool: import('pg').Pool
+declare const knex: import('knex').Knex
+declare const repository: import('typeorm').Repository<{ id: number }>
+declare const Post: import('sequelize').ModelStatic<import('sequelize').Model>
+declare const prisma: {
+  post: { findMany(query: { where: { AND?: { id?: number }[] }; take: number }): Promise<object[]> }
+}

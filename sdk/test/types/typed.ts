@@ -1,5 +1,5 @@
 // Compiled, never run. Each @ts-expect-error fails the compilation if the line below it is accepted.
-import { createClient } from '@gatepost/sdk'
+import { type AnyPolicy, createClient, type Permission, type View } from '@gatepost/sdk'
 import * as forExpress from '@gatepost/sdk/express'
 import * as forFastify from '@gatepost/sdk/fastify'
 import * as forGraphql from '@gatepost/sdk/graphql'
@@ -14,7 +14,7 @@ import { expectTypeOf } from 'vitest'
 import * as z from 'zod'
 import { findPost, type Post } from '../../examples/blog.js'
 import { db } from '../../examples/database.js'
-import type { Policy } from '../../examples/policy.js'
+import { type Policy, permissions } from '../../examples/policy.js'
 
 const gate = createClient<Policy>({ url: '', token: '' })
 const access = await gate.view({ subject: 'alice' })
@@ -126,6 +126,26 @@ db.selectFrom('posts as p').where(
 db.selectFrom('posts').where(toKysely(filter, { id: 'id', authorId: 'author' }))
 // @ts-expect-error
 db.selectFrom('posts').where(toKysely(filter, { id: { column: 'id', type: 'money' } }))
+
+// A role that is made at run time.
+const [custom = ''] = process.argv
+await gate.admin.subjects.assign('alice', custom, { tenant: 'acme' })
+await gate.admin.subjects.revoke('alice', custom)
+await gate.admin.changes([{ op: 'assign', subject: { id: 'alice' }, role: custom }])
+await gate.check({ role: custom })
+gate.admin.subjects.list({ role: custom })
+access.hasAnyRole(['admin', custom].filter((role) => access.hasRole(role)))
+// @ts-expect-error
+await gate.admin.changes([{ op: 'assign', subject: { id: 'alice' }, role: 'admn' }])
+// @ts-expect-error
+await gate.check({ permission: custom })
+expectTypeOf(permissions[0]).toExtend<Policy['permissions']>()
+
+// A helper of the app's own, over any policy.
+export function may<P extends AnyPolicy>(view: View<P>, permission: Permission<P>, row: object): boolean {
+  return view.can(permission, row)
+}
+forExpress.createGuard(gate).permission<Post>('post:read', { resource: () => findPost(1) })
 
 // With no policy type, any text will do.
 const loose = createClient({ url: '', token: '' })

@@ -1,97 +1,108 @@
-import { parse } from 'csv-parse/sync'
-import type { Assignment } from '../../../engine/policy/model.js'
+import * as field from '../../../engine/policy/fields.js'
+import { type Assignment, GROUP, type Membership } from '../../../engine/policy/model.js'
+import { read } from '../../../engine/policy/reading.js'
 import { quote } from '../../../engine/text.js'
 import { reasonOf, StartError } from '../../errors.js'
+import { type Column, type ColumnFlags, tableOf } from './columns.js'
 import { type DateOrder, DateReader } from './dates.js'
+import type { Sheet } from './sheet.js'
 
-const HEADERS: Record<string, RegExp> = {
-  subject: /^(subject|user)(id)?$/,
-  role: /^role(name)?$/,
-  tenant: /^tenant(id)?$/,
-  expiry: /^(expiry|expires|expiration)(at|on|date)?$/,
+export interface SheetOptions extends ColumnFlags {
+  readonly dates?: DateOrder | undefined
+  readonly withRoles?: boolean | undefined
 }
 
-type Row = { readonly record: string[]; readonly info: { readonly lines: number } }
-const nameOf = (cell: string) =>
-  Object.keys(HEADERS).find((name) => HEADERS[name]?.test(cell.toLowerCase().replace(/[\s_-]/g, '')))
+/** What people and spreadsheets put where there is no value. */
+const PLACEHOLDER = /^([-–—*?._/]+|#?n[/.]a\.?|#[a-z/0]+[!?]|\(?null\)?|\(none\)|\(blank\)|\(all\))$/i
+/** These may be meant so, or be somebody's name. */
+const DOUBTFUL = /^(na|nil|none|all|any|global|everywhere|tbd|unknown|undefined|empty|blank)$/i
 
-/** A document that assigns the roles of a spreadsheet. Its roles are empty, and only there if `withRoles`. */
-export function fromCsv(
-  file: string,
-  text: string,
-  { dates, withRoles }: { dates?: DateOrder; withRoles?: boolean },
-): object {
-  const { header, rows } = tableOf(file, text)
-  const names = header.map(nameOf)
+const NOTES = {
+  short: 'this row ends early; with no tenant or expiry, a role holds everywhere and for good',
+  blank: 'the tenant is blank, so what this row gives holds everywhere, in every tenant',
+  doubtful: 'the tenant looks like a placeholder, and is taken for a tenant of that name',
+  several: 'a cell is read as several names',
+  idle: 'this row has no role or group, and is skipped',
+}
+
+/** A document that gives the roles and groups of a spreadsheet. Its roles are empty, and only there if `withRoles`. */
+export function fromSheet(file: string, sheet: Sheet, options: SheetOptions): object {
+  const { header, columns, rows, isExport } = tableOf(file, sheet, options)
+  const subjects = new Map<string, { roles: (string | Assignment)[]; groups: (string | Membership)[] }>()
+  const named = { role: new Set<string>(), group: new Set<string>() }
+  const times = new DateReader(options.dates)
   const faults: string[] = []
-  // A misspelt tenant or expiry column, if passed over, would widen every assignment.
-  const unknown = header.filter((cell, at) => cell && !names[at])
-  if (unknown.length > 0)
-    throw new StartError(
-      `${file}: unknown column ${unknown.map(quote).join(', ')}; the columns are subject, role, tenant and expiry`,
+  const noted = new Map<keyof typeof NOTES, Set<number>>()
+
+  function take(line: number, cells: readonly string[]): void {
+    const note = (what: keyof typeof NOTES) => noted.set(what, (noted.get(what) ?? new Set<number>()).add(line))
+    const cell = (column: Column) => cells[columns.indexOf(column)] || undefined
+    function namesIn(column: 'role' | 'group'): string[] {
+      const names = (cell(column) ?? '').split(/[;,|\n]/).flatMap((name) => name.trim() || [])
+      if (names.length > 1) note('several')
+      return [...new Set(names)].map((name) => nameIn(column, name))
+    }
+    const [roles, groups] = [namesIn('role'), namesIn('group')]
+    const isIdle = roles.length + groups.length === 0
+    if (isIdle && isExport) return void note('idle')
+    const [id, tenant] = (['subject', 'tenant'] as const).map(
+      (column) => cell(column) && nameIn(column, cell(column) as string),
     )
-  const twice = names.find((name, at) => name && names.indexOf(name) !== at)
-  if (twice) throw new StartError(`${file}: there are two ${twice} columns`)
-  const subjects = new Map<string, (string | Assignment)[]>()
-  const roles = new Set<string>()
-  const times = new DateReader(dates)
-  const short: number[] = []
-  for (const { record, info } of rows) {
-    if (record.every((cell) => cell === '') || header.every((_, at) => nameOf(record[at] ?? '') === names[at])) continue
-    if (names.slice(record.length).some(Boolean)) short.push(info.lines)
-    const cell = (name: string) => record[names.indexOf(name)] || undefined
+    if (!id || isIdle) throw new Error(`it has no ${id ? 'role' : 'subject'}`)
+    if (cells.some((value, at) => value && (isExport ? at >= header.length : !columns[at])))
+      throw new Error('it has a value under no heading')
+    if (columns.slice(cells.length).some(Boolean)) note('short')
+    else if (!tenant && columns.includes('tenant')) note('blank')
+    if (DOUBTFUL.test(tenant ?? '')) note('doubtful')
+    const expiry = cell('expiry')
+    const limits = (tenant || expiry) && { tenant, expiresAt: expiry && times.read(expiry) }
+    const subject = subjects.get(id) ?? { roles: [], groups: [] }
+    subjects.set(id, subject)
+    subject.roles.push(...roles.map((role) => (limits ? { role, ...limits } : role)))
+    subject.groups.push(...groups.map((group) => (limits ? { id: group, ...limits } : group)))
+    for (const role of roles) named.role.add(role)
+    for (const group of groups) named.group.add(group)
+  }
+
+  for (const { line, cells } of rows) {
     try {
-      const [id, role, tenant, expiry] = ['subject', 'role', 'tenant', 'expiry'].map(cell)
-      if (!id || !role) throw new Error(`it has no ${id ? 'role' : 'subject'}`)
-      if (record.some((value, at) => value && !names[at])) throw new Error('it has a value under no heading')
-      const mangled = [id, tenant].find((value) => /^\d([.,]\d+)?E\+\d+$/i.test(value ?? ''))
-      if (mangled) throw new Error(`${mangled} is a number that a spreadsheet has rounded; format the column as text`)
-      const assignment = tenant || expiry ? { role, tenant, expiresAt: expiry && times.read(expiry) } : role
-      if (!subjects.get(id)?.push(assignment)) subjects.set(id, [assignment])
-      roles.add(role)
+      take(line, cells)
     } catch (error) {
-      faults.push(`${file}:${info.lines}: ${reasonOf(error)}`)
+      faults.push(`${file}:${line}: ${reasonOf(error)}`)
     }
   }
   if (faults.length > 0)
     throw new StartError(
       faults.slice(0, 10).join('; ') + (faults.length > 10 ? `; and ${faults.length - 10} more` : ''),
     )
-  if (short.length > 0) {
-    const others = short.length > 1 ? `, as do ${short.length - 1} more` : ''
-    console.error(
-      `gatepost: ${file}:${short[0]}: this row ends early${others}; with no tenant or expiry, a role holds everywhere and for good`,
-    )
+  for (const [what, [first, ...rest]] of noted) {
+    const more = rest.length > 10 ? `, and ${rest.length - 10} more` : ''
+    const others = rest.length > 0 ? ` (also on line ${rest.slice(0, 10).join(', ')}${more})` : ''
+    console.error(`gatepost: ${file}:${first}: ${NOTES[what]}${others}`)
   }
+  if (isExport && !columns.includes('tenant'))
+    console.error(`gatepost: ${file}: with no --tenant-column, all that it gives holds everywhere, in every tenant`)
   return {
     version: 1,
-    roles: withRoles ? Object.fromEntries([...roles].map((name) => [name, {}])) : undefined,
-    subjects: [...subjects].map(([id, assigned]) => ({ id, roles: assigned })),
+    roles: options.withRoles ? Object.fromEntries([...named.role].map((name) => [name, {}])) : undefined,
+    subjects: [
+      ...[...named.group].map((id) => ({ type: GROUP, id })),
+      ...[...subjects].map(([id, { roles, groups }]) => ({
+        id,
+        roles: roles.length > 0 ? roles : undefined,
+        groups: groups.length > 0 ? groups : undefined,
+      })),
+    ],
   }
 }
 
-/** The header is the first row, under whichever separator, that names a subject and a role. What is above it is a title. */
-function tableOf(file: string, text: string): { header: string[]; rows: Row[] } {
-  const lines = text.split('\n')
-  for (const [at, line] of lines.slice(0, 50).entries()) {
-    const delimiter = [',', ';', '\t', '|'].find((mark) =>
-      ['subject', 'role'].every((name) => line.split(mark).some((cell) => nameOf(cell.replaceAll('"', '')) === name)),
-    )
-    if (!delimiter) continue
-    try {
-      const options = {
-        delimiter,
-        info: true,
-        relax_column_count: true,
-        skip_empty_lines: true,
-        trim: delimiter !== '\t',
-      }
-      const rows = parse('\n'.repeat(at) + lines.slice(at).join('\n'), options) as unknown as Row[]
-      const [first, ...rest] = rows.map(({ record, info }) => ({ info, record: record.map((cell) => cell.trim()) }))
-      return { header: first?.record ?? [], rows: rest }
-    } catch (error) {
-      throw new StartError(`${file}: ${reasonOf(error)}`)
-    }
-  }
-  throw new StartError(`${file}: no header row names both a subject and a role column`)
+function nameIn(column: Column, text: string): string {
+  if (/^\d([.,]\d+)?E\+\d+$/i.test(text))
+    throw new Error(`${text} is a number that a spreadsheet has rounded; format the column as text`)
+  if (!PLACEHOLDER.test(text)) return read(field.id, text, 'invalid_policy', [column])
+  const cure =
+    column === 'tenant'
+      ? "give the tenant's id, or leave it blank to mean every tenant"
+      : 'give a name, or leave it blank'
+  throw new Error(`the ${column} ${quote(text)} is a placeholder; ${cure}`)
 }

@@ -1,12 +1,10 @@
 import { quote } from '../../../engine/text.js'
-import { formatTime, parseTime } from '../../../engine/time.js'
+import { formatTime } from '../../../engine/time.js'
+import { readTime } from '../../../engine/written-time.js'
 
 export type DateOrder = 'dmy' | 'mdy'
 
-const DATE_AND_TIME =
-  /^(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})(?:[T ]+(\d{1,2}):(\d\d)(:\d\d(?:\.\d+)?)? ?([AP]M)? ?(Z|UTC|[+-]\d\d:?\d\d)?)?$/i
-
-/** Reads the times of one file. A date alone is its first instant, and a time with no zone is UTC. */
+/** Reads the times of one file, where a time with no zone is UTC, and all dates put the day on the same side. */
 export class DateReader {
   readonly #given: DateOrder | undefined
   /** The first date that showed an order. */
@@ -17,21 +15,12 @@ export class DateReader {
   }
 
   read(text: string): string {
-    const parts = DATE_AND_TIME.exec(text)
-    const [, a = '', , b = '', c = '', hour = '0', minute = '00', second = ':00', half, zone = 'Z'] = parts ?? []
-    let [year, month, day] = [a, b, c]
-    if (parts && a.length < 4) {
-      if (c.length < 4) throw new Error(`${quote(text)} has no four-digit year; write it as 2027-04-03`)
-      ;[year, month, day] = this.#orderOf(text, Number(a), Number(b)) === 'dmy' ? [c, b, a] : [c, a, b]
-    }
-    const isOnClock = !half || (Number(hour) >= 1 && Number(hour) <= 12)
-    const hours = half ? (Number(hour) % 12) + (/p/i.test(half) ? 12 : 0) : hour
-    const two = (value: string | number) => String(value).padStart(2, '0')
-    const offset = /^[zu]/i.test(zone) ? 'Z' : zone.replace(/(\d\d):?(\d\d)/, '$1:$2')
-    const ms = parseTime(`${year}-${two(month)}-${two(day)}T${two(hours)}:${minute}${second}${offset}`)
-    if (ms === undefined || !isOnClock)
-      throw new Error(`${quote(text)} is not a date; write it as 2027-04-03 or 2027-04-03T09:00:00Z`)
-    return formatTime(ms)
+    const dayAndMonth = (a: number, b: number) =>
+      this.#orderOf(text, a, b) === 'dmy' ? ([a, b] as const) : ([b, a] as const)
+    const ms = readTime(text, { isUtc: true, dayAndMonth })
+    if (ms !== undefined) return formatTime(ms)
+    const fault = /^\d\d?[-/. ]\w+[-/. ]\d\d(?!\d)/.test(text) ? 'has no four-digit year' : 'is not a date'
+    throw new Error(`${quote(text)} ${fault}; write it as 2027-04-03 or 2027-04-03T09:00:00Z`)
   }
 
   #orderOf(text: string, first: number, second: number): DateOrder {

@@ -5,7 +5,7 @@ export interface Diagnostic {
   readonly file: string
   readonly line: number
   readonly column: number
-  readonly severity: 'error' | 'warning'
+  readonly severity: 'error' | 'warning' | 'hint'
   readonly path: Path
   readonly message: string
 }

@@ -1,8 +1,10 @@
-import { readFileSync } from 'node:fs'
+import { readdirSync, readFileSync, statSync } from 'node:fs'
+import { filesWithin } from '../../../engine/documents/folder.js'
+import { parseYaml, type YamlRules } from '../../../engine/documents/yaml.js'
 import { refuseInput } from '../../../engine/policy/reading.js'
-import { decodeUtf8 } from '../../documents/json.js'
-import { parseYaml, type YamlRules } from '../../documents/yaml.js'
 import { codeOf, reasonOf, StartError } from '../../errors.js'
+import { decodeUtf8 } from '../../json-text.js'
+import { causeInWords } from '../../system-errors.js'
 
 /** Bytes that Windows-1252 leaves unused, and runs of high bytes, which Western text does not have and other scripts do. */
 const NOT_WESTERN = /[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}/
@@ -13,12 +15,35 @@ const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’�
  * Windows-1252 if they could be, with a warning, since a wrong guess changes names.
  */
 export function readTextFile(path: string, encoding?: string): string {
-  let bytes: Buffer
+  return textOf(path, readBytes(path), encoding)
+}
+
+export const STANDARD_INPUT = '-'
+
+export function readBytes(path: string): Buffer {
   try {
-    bytes = readFileSync(path)
+    return readFileSync(path === STANDARD_INPUT ? 0 : path)
   } catch (error) {
-    throw new StartError(`${path}: ${codeOf(error) === 'ENOENT' ? 'there is no such file' : reasonOf(error)}`)
+    throw new StartError(`${path}: ${codeOf(error) === 'ENOENT' ? 'there is no such file' : causeInWords(error)}`)
   }
+}
+
+export function isFolder(path: string): boolean {
+  try {
+    return path !== STANDARD_INPUT && statSync(path).isDirectory()
+  } catch {
+    // Reading it will say what is wrong.
+    return false
+  }
+}
+
+export function filesIn(folder: string): string[] {
+  return filesWithin(folder, (path) =>
+    readdirSync(path).map((name) => ({ name, isFolder: isFolder(`${path}/${name}`) })),
+  )
+}
+
+export function textOf(path: string, bytes: Buffer, encoding?: string): string {
   return decode(path, bytes, encoding)
     .replace(/\r+\n|\r/g, '\n')
     .replace(/^\uFEFF+/, '')
@@ -60,7 +85,8 @@ const LARGEST_CHECKED_JSON = 2_000_000
 
 export function parseFileText(path: string, text: string, rules?: YamlRules): unknown {
   if (text.trim() === '') refuseInput('invalid_policy', [], 'the file is empty')
-  if (!/\.json$/i.test(path)) return parseYaml(text, rules)
+  const isJson = path === STANDARD_INPUT ? /^\s*\{\s*"/.test(text) : /\.json$/i.test(path)
+  if (!isJson) return parseYaml(text, rules)
   const value = parsePlacedJson(text)
   // JSON is YAML too, and only that parser tells of a repeated key.
   if (text.length <= LARGEST_CHECKED_JSON) parseYaml(text, { isProperty: () => false })

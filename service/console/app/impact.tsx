@@ -3,7 +3,7 @@ import type { Change } from '../../../engine/policy/change.js'
 import type { Impact } from '../../../engine/review/impact.js'
 import { firstOfEach } from '../../../engine/review/shifts.js'
 import type { ImpactEntry } from '../../../engine/review/tally.js'
-import { describeChange, differencesIn, firstDifferences } from '../../phrases/changes.js'
+import { describeChange, differencesIn, firstDifferences, limitShiftsIn } from '../../phrases/changes.js'
 
 const MOST_DIFFERENCES = 30
 const MOST_SHIFTS = 200
@@ -20,6 +20,13 @@ export function ChangeView({ change }: { change: Change }): JSX.Element {
         </div>
       ))}
       {hidden > 0 && <div class="muted">and {hidden} more</div>}
+      {limitShiftsIn(change)
+        .slice(0, MOST_DIFFERENCES)
+        .map(({ effect, text }) => (
+          <div key={text}>
+            <span class={`badge ${effect}`}>{EFFECTS[effect]}</span> {text}
+          </div>
+        ))}
     </div>
   )
 }

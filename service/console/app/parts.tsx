@@ -1,11 +1,16 @@
 import type { ComponentChildren, JSX } from 'preact'
-import { useId, useLayoutEffect, useRef, useState } from 'preact/hooks'
+import { useLayoutEffect, useRef } from 'preact/hooks'
+import { GROUP, type Ref } from '../../../engine/policy/model.js'
 import { withoutOperationPath } from '../../phrases/changes.js'
-import type { Loaded } from './session.js'
+import { isAway, type Loaded } from './loading.js'
+import { hrefOf } from './route.js'
 
 type Children = { children?: ComponentChildren }
 
 export function Header({ title, about, children }: { title: string; about: string } & Children): JSX.Element {
+  useLayoutEffect(() => {
+    document.title = `${title} · Gatepost`
+  }, [title])
   return (
     <header class="page-head">
       <div>
@@ -17,34 +22,75 @@ export function Header({ title, about, children }: { title: string; about: strin
   )
 }
 
-export function Failure({ error }: { error: Error | undefined }): JSX.Element | null {
+export function Card({ title, children }: { title: string } & Children): JSX.Element {
+  return (
+    <section class="card stack padded" aria-label={title}>
+      <h2>{title}</h2>
+      {children}
+    </section>
+  )
+}
+
+export function Failure({
+  error,
+  ifAway = 'Try again when it is back.',
+}: {
+  error: Error | undefined
+  ifAway?: string
+}): JSX.Element | null {
   return error ? (
     <p class="failure" role="alert">
-      {withoutOperationPath(error.message)}
+      {isAway(error) ? `The service does not answer. ${ifAway}` : withoutOperationPath(error.message)}
     </p>
   ) : null
 }
 
-/** Shows what was loaded, or that it is on its way, failed or is empty. */
+/** Shows what was loaded, or that it is on its way, failed or is empty. What was loaded before a failure stays. */
 export function Show<T>(props: {
   of: Loaded<T>
   empty?: string
   children: (value: T) => ComponentChildren
-}): ComponentChildren {
+}): JSX.Element {
   const { value, error } = props.of
-  if (error) return <Failure error={error} />
-  if (value === undefined)
-    return (
-      <p class="empty" role="status">
-        Loading…
-      </p>
-    )
-  return Array.isArray(value) && value.length === 0 ? <p class="empty">{props.empty}</p> : props.children(value)
+  const isEmpty = Array.isArray(value) && value.length === 0
+  return (
+    <>
+      <Failure
+        error={error}
+        ifAway={value === undefined ? 'Trying again…' : 'This may be out of date. Trying again…'}
+      />
+      {value === undefined && !error && (
+        <p class="empty" role="status">
+          Loading…
+        </p>
+      )}
+      {value !== undefined && (isEmpty ? <p class="empty">{props.empty}</p> : props.children(value))}
+    </>
+  )
 }
 
-export function Table({ heads, kind, children }: { heads: readonly string[]; kind?: string } & Children): JSX.Element {
+/** What may not fit its place, and can then be scrolled from the keyboard too. */
+export function Scrolling({
+  label,
+  kind = 'card scroll',
+  children,
+}: { label: string; kind?: string } & Children): JSX.Element {
   return (
-    <div class="card scroll">
+    // biome-ignore lint/a11y/noNoninteractiveTabindex: only what has the focus scrolls by the arrow keys
+    <section class={kind} aria-label={label} tabIndex={0}>
+      {children}
+    </section>
+  )
+}
+
+export function Table({
+  label,
+  heads,
+  kind,
+  children,
+}: { label: string; heads: readonly string[]; kind?: string } & Children): JSX.Element {
+  return (
+    <Scrolling label={label}>
       <table class={kind}>
         <thead>
           <tr>
@@ -57,14 +103,20 @@ export function Table({ heads, kind, children }: { heads: readonly string[]; kin
         </thead>
         <tbody>{children}</tbody>
       </table>
-    </div>
+    </Scrolling>
   )
 }
 
 export function Button({
   kind = '',
   ...props
-}: { kind?: string; onClick(): void; disabled?: boolean; 'aria-label'?: string } & Children): JSX.Element {
+}: {
+  kind?: string
+  onClick(): void
+  disabled?: boolean
+  'aria-label'?: string
+  'aria-expanded'?: boolean
+} & Children): JSX.Element {
   return <button type="button" class={kind} {...props} />
 }
 
@@ -76,85 +128,50 @@ export function More({ more }: { more: (() => void) | undefined }): JSX.Element 
   ) : null
 }
 
-interface FieldProps {
-  label: string
-  name?: string
-  value?: string | undefined
-  /** Without it, the field keeps its own text, for a form to read. */
-  onChange?: (text: string) => void
-  hint?: string
-  type?: 'text' | 'password' | 'search' | 'datetime-local'
-  lines?: number
-  required?: boolean
-  readOnly?: boolean
+export function hrefOfSubject({ type, id }: Ref): string {
+  return hrefOf(type === GROUP ? ['groups', id] : ['subjects', type, id])
 }
 
-export function Field({ label, value, onChange, hint, lines, type = 'text', ...rest }: FieldProps): JSX.Element {
-  const id = useId()
-  const text = onChange
-    ? { value, onInput: (event: Event) => onChange((event.target as HTMLInputElement).value) }
-    : { defaultValue: value }
-  const shared = { id, placeholder: hint, spellcheck: false, autocomplete: 'off', ...text, ...rest }
+export function SubjectLink({ subject }: { subject: Ref }): JSX.Element {
   return (
-    <div class="field">
-      <label for={id}>{label}</label>
-      {lines ? <textarea rows={lines} {...shared} /> : <input type={type as 'text'} {...shared} />}
-    </div>
+    <>
+      <a href={hrefOfSubject(subject)}>{subject.id}</a>{' '}
+      {subject.type !== 'user' && <span class="badge">{subject.type}</span>}
+    </>
   )
 }
 
-export function Checkbox({ label, name, checked }: { label: string; name: string; checked: boolean }): JSX.Element {
+export function RowLink({ row: { type, id } }: { row: Ref }): JSX.Element {
   return (
-    <label class="checkbox">
-      <input type="checkbox" name={name} defaultChecked={checked} /> {label}
-    </label>
+    <a href={hrefOf(['rows', type, id])}>
+      {type} {id}
+    </a>
   )
 }
 
-/** The texts of a form's fields, by name. One that is empty, or a box that is not ticked, is undefined. */
-export type Values = Record<string, string | undefined>
-
-export function Form({
-  onSubmit,
-  children,
-  class: kind = 'stack',
-}: { onSubmit(values: Values): unknown; class?: string } & Children): JSX.Element {
-  const [error, setError] = useState<Error>()
-  async function submit(event: Event) {
-    event.preventDefault()
-    const values: Values = {}
-    for (const field of (event.target as HTMLFormElement).querySelectorAll<HTMLInputElement>('input, textarea')) {
-      if (field.type === 'checkbox' && !field.checked) continue
-      // A deny in the tenant "acme " would deny nothing. What was stored with spaces keeps them.
-      const isTyped = field.tagName === 'INPUT' && field.value !== field.defaultValue
-      values[field.name] = (isTyped ? field.value.trim() : field.value) || undefined
-    }
-    setError(undefined)
-    try {
-      await onSubmit(values)
-    } catch (thrown) {
-      setError(thrown as Error)
-    }
-  }
-  return (
-    <form class={kind} onSubmit={submit}>
-      {children}
-      <Failure error={error} />
-    </form>
-  )
-}
-
-/** The browser's own dialog keeps the focus within it, and closes on Escape. */
+/** The browser's own dialog keeps the focus within it. Escape asks to close it, which its owner may decline. */
 export function Dialog({ title, onClose, children }: { title: string; onClose(): void } & Children): JSX.Element {
   const dialog = useRef<HTMLDialogElement>(null)
   useLayoutEffect(() => {
     const opener = document.activeElement as HTMLElement | null
     dialog.current?.showModal()
     // Once the dialog is gone: until then, nothing outside it can take the focus.
-    return () => void setTimeout(() => opener?.focus())
+    const giveBack = () => (opener?.isConnected ? opener : document.querySelector('main'))?.focus()
+    return () => void setTimeout(giveBack)
   }, [])
+  function onKeyDown(event: KeyboardEvent): void {
+    if (event.key !== 'Escape' || event.defaultPrevented) return
+    event.preventDefault()
+    onClose()
+  }
+  // A phone's back gesture closes it without a key.
+  function reopenAndAsk(): void {
+    if (!dialog.current?.isConnected) return
+    dialog.current.showModal()
+    onClose()
+  }
   return (
-    <dialog ref={dialog} aria-label={title} onClose={onClose}>
+    <dialog ref={dialog} aria-label={title} onKeyDown={onKeyDown} onClose={reopenAndAsk}>
       <h2>{title}</h2>
       {children}
     </dialog>
@@ -171,10 +188,4 @@ export function Chips({ items, none = '—' }: { items: readonly string[] | unde
       {items.length > 12 && <span class="muted">and {items.length - 12} more</span>}
     </span>
   )
-}
-
-/** A list with one item on each line. */
-export function linesOf(text: string | undefined): string[] | undefined {
-  const lines = text?.split('\n').filter((line) => line.trim() !== '')
-  return lines?.length ? lines : undefined
 }

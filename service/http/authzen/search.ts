@@ -46,13 +46,14 @@ export async function search(
   // Every evaluation of this form is refused.
   if ('error' in template) return { names: [], nextToken: '' }
   const fingerprint = fingerprintOf([sought, evaluation])
-  const [tokenOf, start = ''] = readCursor(page?.token || undefined, textKey, 2, ['page', 'token']) ?? [fingerprint]
+  const [stamp = fingerprint, start = ''] = readCursor(page?.token || undefined, textKey, 2, ['page', 'token']) ?? []
+  const [, tokenOf, earlierLimit] = /^(.*?)(?: (\d+))?$/s.exec(stamp) ?? []
   if (tokenOf !== fingerprint)
     refuseInput('invalid_request', ['page', 'token'], 'belongs to a search with other parameters')
   requireTenant(caller, template.tenant)
   await membership.catchUp()
 
-  const limit = page?.limit ?? Number.POSITIVE_INFINITY
+  const limit = page?.limit ?? Number(earlierLimit ?? Number.POSITIVE_INFINITY)
   const names: string[] = []
   function* sift(candidates: readonly string[]): Steps {
     for (let at = 0; at < candidates.length && names.length <= limit; at += CHECKS_PER_STEP) {
@@ -92,7 +93,9 @@ export async function search(
     }
   }
   if (names.length <= limit) return { names, nextToken: '' }
-  return { names: names.slice(0, limit), nextToken: writeCursor([fingerprint, names[limit - 1] ?? start]) }
+  // The next page may be asked for with only the token. After a page of none, that must still move on.
+  const stamped = limit > 0 ? `${fingerprint} ${limit}` : fingerprint
+  return { names: names.slice(0, limit), nextToken: writeCursor([stamped, names[limit - 1] ?? start]) }
 }
 
 function filledIn(check: Check, sought: Sought, name: string): Check {

@@ -1,9 +1,9 @@
 import { serialize } from 'node:v8'
 import { parentPort, workerData } from 'node:worker_threads'
+import { parseYaml } from '../../../engine/documents/yaml.js'
 import { isObject, TOO_DEEP } from '../../../engine/json.js'
 import { InputError } from '../../../engine/problems.js'
-import { decodeUtf8, parseJson } from '../../documents/json.js'
-import { parseYaml } from '../../documents/yaml.js'
+import { decodeUtf8, parseJson } from '../../json-text.js'
 
 export type Format = 'json' | 'yaml'
 

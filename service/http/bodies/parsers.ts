@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http'
 import { errorCodes, type FastifyInstance, type FastifyRequest } from 'fastify'
-import { decodeUtf8, parseJson } from '../../documents/json.js'
+import { decodeUtf8, parseJson } from '../../json-text.js'
 import { wrongContentType } from '../problems.js'
 import { parsePolicyText } from './large-policy.js'
 import type { Format } from './parse-worker.js'

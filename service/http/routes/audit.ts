@@ -4,7 +4,7 @@ import * as field from '../../../engine/policy/fields.js'
 import { closed } from '../../../engine/policy/reading.js'
 import { readAudit } from '../../store/audit.js'
 import { listPage, numberKey, pageOf, pageQuery } from '../pages.js'
-import { wholeNumber } from '../query.js'
+import { timeText, wholeNumber } from '../query.js'
 import { changeShape, refShape } from '../responses.js'
 import { type Route, route } from '../route.js'
 
@@ -26,8 +26,8 @@ export const auditRoutes: Route[] = [
         .describe("Only this tenant's properties, roles, assignments, denies and memberships."),
       subject: field.id.optional().describe('Only changes to the subjects with this id.'),
       revision: wholeNumber(0).optional(),
-      since: field.time.optional(),
-      until: field.time.optional(),
+      since: timeText.optional(),
+      until: timeText.optional(),
       ...pageQuery,
     }),
     response: pageOf(

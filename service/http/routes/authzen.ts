@@ -97,6 +97,20 @@ const ENDPOINTS = {
   search_action_endpoint: '/access/v1/search/action',
 }
 
+const discovery = route({
+  method: 'GET',
+  url: '/.well-known/authzen-configuration',
+  name: 'authzenConfiguration',
+  tag,
+  summary: 'Discover the AuthZEN endpoints',
+  access: 'public',
+  response: z.record(z.string(), z.string()),
+  handle({ instance, request }) {
+    const base = instance.settings.GATEPOST_PUBLIC_URL ?? `${request.protocol}://${request.host}`
+    return Object.fromEntries(Object.entries(ENDPOINTS).map(([name, path]) => [name, base + path]))
+  },
+})
+
 export const authzenRoutes: Route[] = [
   route({
     ...shared,
@@ -131,20 +145,12 @@ export const authzenRoutes: Route[] = [
   searchRoute('subject', 'Find the stored subjects that may do something'),
   searchRoute('resource', 'Find the stored records that a subject may do something to'),
   searchRoute('action', 'Find what a subject may do to a resource'),
-  route({
-    method: 'GET',
-    url: '/.well-known/authzen-configuration',
-    name: 'authzenConfiguration',
-    tag,
-    summary: 'Discover the AuthZEN endpoints',
-    access: 'public',
-    response: z.record(z.string(), z.string()),
-    handle({ instance, request }) {
-      const base = (instance.settings.GATEPOST_PUBLIC_URL ?? `${request.protocol}://${request.host}`).replace(
-        /\/+$/,
-        '',
-      )
-      return Object.fromEntries(Object.entries(ENDPOINTS).map(([name, path]) => [name, base + path]))
-    },
-  }),
+  discovery,
 ]
+
+/** The standard has a client look for a service at `/authz` under `/.well-known/authzen-configuration/authz`. */
+export function discoveryUnderPrefix(publicUrl: string | undefined): Route | undefined {
+  const prefix = publicUrl && new URL(publicUrl).pathname
+  // The router would take a colon or a star for a parameter.
+  return prefix && /^(\/[\w.~-]+)+$/.test(prefix) ? { ...discovery, url: discovery.url + prefix } : undefined
+}

@@ -1,4 +1,7 @@
 import * as z from 'zod'
+import * as field from '../../../engine/policy/fields.js'
+import { closed } from '../../../engine/policy/reading.js'
+import { SCOPES } from '../../auth/caller.js'
 import { ApiError } from '../../errors.js'
 import { assertCurrent } from '../../sync/freshness.js'
 import { instanceSchema } from '../responses.js'
@@ -8,6 +11,22 @@ const tag = 'Operating'
 const METRICS_TYPE = 'text/plain; version=0.0.4; charset=utf-8'
 
 export const healthRoutes: Route[] = [
+  route({
+    method: 'GET',
+    url: '/v1/caller',
+    name: 'getCaller',
+    tag,
+    summary: 'See how the service reads this token',
+    access: ['admin:read'],
+    tenantIn: 'query',
+    query: closed({ tenant: field.id.optional().describe('For a confined token to name.') }),
+    response: z.object({ actor: z.string(), scopes: z.array(z.string()), tenant: z.string().optional() }),
+    handle: ({ caller: { actor, scopes, tenant } }) => ({
+      actor,
+      scopes: SCOPES.filter((scope) => scopes.has(scope)),
+      tenant,
+    }),
+  }),
   route({
     method: 'GET',
     url: '/v1/instances',

@@ -14,10 +14,11 @@ import { paced } from '../../pacing.js'
 import { readAsDocument } from '../../store/whole-policy.js'
 import { readTagged } from '../pages.js'
 import { digestOf } from '../plan-digest.js'
+import { writeHeaders } from '../preconditions.js'
 import { flag } from '../query.js'
 import { report, reportSchema } from '../reports.js'
 import { JSON_TYPE, type Route, route } from '../route.js'
-import { ENTRY_BYTES, quotasFor, writeHeaders, writeOf, writeQuery } from '../writes.js'
+import { ENTRY_BYTES, quotasFor, writeOf, writeQuery } from '../writes.js'
 
 const dryRun = flag.describe('Only report what would change.')
 

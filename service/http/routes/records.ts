@@ -4,6 +4,7 @@ import { closed } from '../../../engine/policy/reading.js'
 import { recordSchema } from '../../../engine/policy/schema.js'
 import { readRecords } from '../../store/read-subjects.js'
 import { listPage, pageOf, pageQuery, readEntry, textKey } from '../pages.js'
+import { rowText } from '../query.js'
 import { recordResponse } from '../responses.js'
 import { type Route, route } from '../route.js'
 import { assertSameEntry, entryWrite } from '../writes.js'
@@ -13,7 +14,11 @@ const list = {
   method: 'GET',
   tag,
   access: ['admin:read'],
-  query: closed(pageQuery),
+  query: closed({
+    prefix: field.id.optional().describe('Only ids that start with this.'),
+    parent: rowText.optional().describe('Only those that name this row as a parent, such as `folder:7`.'),
+    ...pageQuery,
+  }),
   response: pageOf(recordResponse),
 } as const
 const entry = { url: '/v1/records/:type/:id', tag, params: z.object({ type: field.resourceType, id: field.id }) }
@@ -24,7 +29,7 @@ export const recordRoutes: Route[] = [
     url: '/v1/records',
     name: 'listAllRecords',
     summary: 'List the stored records',
-    handle: (call) => listPage(call, textKey, ['type', 'id'], readRecords),
+    handle: (call) => listPage(call, textKey, ['type', 'id'], (db, page) => readRecords(db, page, call.query)),
   }),
   route({
     ...list,
@@ -33,7 +38,8 @@ export const recordRoutes: Route[] = [
     summary: 'List the stored records of one type',
     params: z.object({ type: field.resourceType }),
     example: { params: { type: 'post' } },
-    handle: (call) => listPage(call, textKey, ['type', 'id'], (db, page) => readRecords(db, page, call.params)),
+    handle: (call) =>
+      listPage(call, textKey, ['type', 'id'], (db, page) => readRecords(db, page, { ...call.query, ...call.params })),
   }),
   route({
     ...entry,

@@ -14,7 +14,7 @@ import { paced } from '../../pacing.js'
 import { readRole, readRoles } from '../../store/read-rules.js'
 import { assertCurrent } from '../../sync/freshness.js'
 import { limitOf, listPage, pageOf, pageQuery, readCursor, readEntry, textKey, writeCursor } from '../pages.js'
-import { flag, jsonText, rowText } from '../query.js'
+import { flag, jsonText, rowText, timeText } from '../query.js'
 import { type Route, route } from '../route.js'
 import { assertSameEntry, entryWrite } from '../writes.js'
 
@@ -101,7 +101,7 @@ export const roleRoutes: Route[] = [
       properties: jsonText(field.sentProperties)
         .optional()
         .describe("As JSON: the row's tenant, parent and private properties."),
-      expiresAt: field.time.optional().describe('For an assignment that ends then. Left out: for good.'),
+      expiresAt: timeText.optional().describe('For an assignment that ends then. Left out: for good.'),
       ...pageQuery,
     }),
     example: { query: { subject: 'alice', tenant: 'acme' } },

@@ -21,9 +21,9 @@ export const tenantRoutes: Route[] = [
     tag,
     summary: 'List the tenants that have properties, or that roles, assignments, denies and memberships name',
     access: ['admin:read'],
-    query: closed(pageQuery),
+    query: closed({ prefix: field.id.optional().describe('Only ids that start with this.'), ...pageQuery }),
     response: pageOf(z.object({ id: z.string() })),
-    handle: (call) => listPage(call, textKey, ['id'], (db, page) => readTenantIds(db, page)),
+    handle: (call) => listPage(call, textKey, ['id'], (db, page) => readTenantIds(db, page, call.query)),
   }),
   route({
     ...entry,

@@ -18,7 +18,7 @@ interface SpawnOptions {
 const environmentOf = (settings: Settings) => ({ PATH: process.env.PATH, PORT: '0', ...settings })
 
 /** Runs a command of the built CLI to its end. */
-export function gatepost(args: string[], settings: Settings = {}, cwd?: string) {
+export function gatepost(args: string[], settings: Settings = {}, cwd?: string, input = '') {
   return new Promise((resolve) => {
     execFile(
       process.execPath,
@@ -26,6 +26,8 @@ export function gatepost(args: string[], settings: Settings = {}, cwd?: string) 
       { env: environmentOf(settings), cwd, timeout: 60_000 },
       (error, stdout, stderr) => resolve({ status: error ? error.code : 0, stdout, stderr }),
     )
+      .stdin?.on('error', () => undefined)
+      .end(input)
   })
 }
 

@@ -1,9 +1,9 @@
-import { cpSync, mkdtempSync, readFileSync, rmSync } from 'node:fs'
+import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { join } from 'node:path'
+import { dirname, join } from 'node:path'
 import { PassThrough } from 'node:stream'
 import { afterAll, beforeAll, inject, onTestFinished } from 'vitest'
-import { parseYaml } from '../../documents/yaml.js'
+import { parseYaml } from '../../../engine/documents/yaml.js'
 import { LineSink } from '../../observe/line-sink.js'
 import { startServer } from '../../server.js'
 import { readSettings } from '../../settings.js'
@@ -20,6 +20,15 @@ export const NOTHING = { version: 1, resources: {}, roles: {}, denies: {}, tenan
 export function scratchFolder(cleanUp = onTestFinished) {
   const folder = mkdtempSync(join(tmpdir(), 'gatepost-test-'))
   cleanUp(() => rmSync(folder, { recursive: true, force: true }))
+  return folder
+}
+
+export function folderWith(files, cleanUp = onTestFinished) {
+  const folder = scratchFolder(cleanUp)
+  for (const [name, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, name)), { recursive: true })
+    writeFileSync(join(folder, name), content)
+  }
   return folder
 }
 

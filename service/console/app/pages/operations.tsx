@@ -1,29 +1,42 @@
 import type { JSX } from 'preact'
 import { useEffect, useState } from 'preact/hooks'
 import { subjectText } from '../../../phrases/changes.js'
+import { TENANTS, USERS } from '../catalogue.js'
+import { Field } from '../forms.js'
 import { ChangeView } from '../impact.js'
-import { Field, Header, More, Show, Table } from '../parts.js'
-import { useLoad, usePages, useSession, useTyped } from '../session.js'
+import { useLoad, usePages } from '../loading.js'
+import { Header, More, Show, Table } from '../parts.js'
+import { Picker } from '../picker.js'
+import { useParam } from '../route.js'
+import { useSession } from '../session.js'
 
 export function Audit(): JSX.Element {
-  const { gate, tenant } = useSession()
-  const [actor, setActor, askedActor] = useTyped()
-  const [subject, setSubject, askedSubject] = useTyped()
+  const { gate, tenant: confinedTo } = useSession()
+  const [typedTenant, setTenant, tenant] = useParam('tenant', confinedTo)
+  const [actor, setActor, askedActor] = useParam('actor')
+  const [subject, setSubject, askedSubject] = useParam('subject')
   const filter = { actor: askedActor, subject: askedSubject, tenant, limit: 25 }
-  const entries = usePages((cursor) => gate.admin.audit.list({ ...filter, cursor }), [askedActor, askedSubject])
+  const entries = usePages((cursor) => gate.admin.audit.list({ ...filter, cursor }), [askedActor, askedSubject, tenant])
   return (
     <>
       <Header
         title="Audit trail"
-        about="Who changed what and when, newest first. What was there before is red, and what came after is green."
+        about="Who changed what and when, newest first. A minus marks what was there before, and a plus what came after."
       />
       <div class="row filters">
         <Field label="Changed by" type="search" value={actor} onChange={setActor} />
-        <Field label="About the subject" type="search" value={subject} onChange={setSubject} />
+        <Picker label="About the subject" source={USERS} value={subject} onChange={setSubject} />
+        <Picker
+          label="In the tenant"
+          source={TENANTS}
+          value={typedTenant}
+          onChange={setTenant}
+          readOnly={confinedTo !== undefined}
+        />
       </div>
       <Show of={entries} empty="No change matches.">
         {(items) => (
-          <Table kind="stacking" heads={['Revision', 'When', 'Who', 'Change']}>
+          <Table label="Changes" kind="stacking" heads={['Revision', 'When', 'Who', 'Change']}>
             {items.map((entry) => (
               <tr key={`${entry.revision} ${entry.position}`}>
                 <td>{entry.revision}</td>
@@ -63,7 +76,7 @@ export function Instances(): JSX.Element {
       />
       <Show of={instances}>
         {(items) => (
-          <Table heads={['Instance', 'State', 'Revision', 'Lag', 'Last heard', 'Started']}>
+          <Table label="Instances" heads={['Instance', 'State', 'Revision', 'Lag', 'Last heard', 'Started']}>
             {items.map(({ id, name, self, revision, lag, silentMs, startedAt }) => {
               const [state, kind] =
                 silentMs > 5000 ? ['Silent', 'lose'] : lag > 0 ? ['Behind', 'change'] : ['Current', 'gain']

@@ -1,28 +1,11 @@
 import type { JSX } from 'preact'
-import { expandGrant, type Grant, isBuiltIn, type Role } from '../../../../engine/policy/model.js'
-import type { NamedRole } from '../matrix.js'
-import { Checkbox, Field, linesOf, type Values } from '../parts.js'
-import { Editor } from '../review.js'
-
-function grantText(grant: string | Grant): string {
-  const { permission, own, when } = expandGrant(grant)
-  // Further lines of a condition are indented.
-  return `${permission}${own ? ' own' : ''}${when ? ` when ${when.replaceAll('\n', '\n ')}` : ''}`
-}
-
-function grantsIn(text = ''): Grant[] {
-  return text
-    .split(/\n(?! )/)
-    .filter((line) => line.trim())
-    .map((line) => {
-      const [, permission, own, when] = /^\s*(\S+)( +own)?(?: +when (.+))?\s*$/s.exec(line) ?? []
-      if (!permission)
-        throw new Error(
-          `Cannot read “${line}”. Write a permission, then perhaps “own”, then perhaps “when” and a condition.`,
-        )
-      return { permission, own: own !== undefined, when: when?.replaceAll('\n ', '\n') }
-    })
-}
+import { isBuiltIn, type Role } from '../../../../engine/policy/model.js'
+import { rolesIn } from '../catalogue.js'
+import { Checkbox, Field, type Values } from '../forms.js'
+import { namesIn, PickerList } from '../picker.js'
+import { Editor, Opened } from '../review.js'
+import { useSession } from '../session.js'
+import { Grants, grantsIn } from './grants.js'
 
 const PLACES = [
   ['global', 'Globally'],
@@ -36,40 +19,48 @@ function assignableOf(ticked: Values, role: Role | undefined): Role['assignable'
   return places.length === PLACES.length && !role?.assignable ? undefined : places
 }
 
-export function RoleEditor({
+/** The editor of the role that the URL names, if any. */
+export function OpenedRole(): JSX.Element {
+  const { admin } = useSession().gate
+  return (
+    <Opened read={(name, tenant) => admin.roles.get(name, { tenant })}>
+      {(name, role, home) => <RoleEditor name={name} role={role} home={home} />}
+    </Opened>
+  )
+}
+
+function RoleEditor({
+  name: known,
   role,
-  tenant,
-  onClose,
+  home,
 }: {
-  role: NamedRole | undefined
-  tenant: string | undefined
-  onClose(): void
+  name: string
+  role: Role | undefined
+  home: string | undefined
 }): JSX.Element {
-  const home = role ? role.tenant : tenant
-  const hasPlaces = home === undefined && !(role && isBuiltIn(role))
+  const hasPlaces = home === undefined && !isBuiltIn({ name: known })
   return (
     <Editor
-      title={role ? `Role ${role.name}` : `New role${home === undefined ? '' : ` in ${home}`}`}
-      entry={role ? { ...role, name: undefined, tenant: undefined } : null}
-      onClose={onClose}
-      removal={role && { op: 'deleteRole', name: role.name, tenant: home, force: true }}
-      toOperation={({ name = '', description, inherits, permissions, ...ticked }) => ({
+      title={`${role ? `Role ${known}` : 'New role'}${home === undefined ? '' : ` in ${home}`}`}
+      entry={role ?? null}
+      removal={role && { op: 'deleteRole', name: known, tenant: home, force: true }}
+      toOperation={({ name = known, description, inherits, permissions, ...ticked }) => ({
         op: 'putRole',
-        name: role?.name ?? name,
+        name,
         tenant: home,
         // The review lists the assignments that this removes.
         force: true,
         value: {
           description,
           assignable: hasPlaces ? assignableOf(ticked, role) : undefined,
-          inherits: linesOf(inherits),
+          inherits: namesIn(inherits),
           permissions: grantsIn(permissions),
         },
       })}
     >
       {!role && <Field label="Name" name="name" required />}
       <Field label="Description" name="description" lines={2} value={role?.description} />
-      <Field label="Inherits, one role on each line" name="inherits" lines={2} value={role?.inherits?.join('\n')} />
+      <PickerList label="Inherits" name="inherits" hint="Add a role" source={rolesIn(home)} value={role?.inherits} />
       {hasPlaces && (
         <fieldset class="row">
           <legend>May be assigned</legend>
@@ -78,13 +69,7 @@ export function RoleEditor({
           ))}
         </fieldset>
       )}
-      <Field
-        label="Grants, one on each line"
-        name="permissions"
-        lines={9}
-        hint={'post:read\npost:update own when resource.status == "draft"'}
-        value={role?.permissions.map(grantText).join('\n')}
-      />
+      <Grants name="permissions" value={role?.permissions ?? []} />
     </Editor>
   )
 }

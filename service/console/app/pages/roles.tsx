@@ -1,49 +1,39 @@
 import type { JSX } from 'preact'
-import { useMemo, useState } from 'preact/hooks'
-import { expandGrant } from '../../../../engine/policy/model.js'
-import { type Cell, cellsOf, type NamedRole } from '../matrix.js'
-import { Button, Field, Header, Show } from '../parts.js'
-import { type Loaded, type Session, useLoad, useSession, useTyped } from '../session.js'
-import { RoleEditor } from './role-editor.js'
+import { useMemo } from 'preact/hooks'
+import { readCatalogue, TENANTS } from '../catalogue.js'
+import { Field } from '../forms.js'
+import { type Loaded, unlessFound, useLoad } from '../loading.js'
+import { type Cell, cellsOf } from '../matrix.js'
+import { Button, Header, Scrolling, Show } from '../parts.js'
+import { Picker } from '../picker.js'
+import { openEditor } from '../review.js'
+import { setParams, useParam, useRoute } from '../route.js'
+import { type Session, useSession } from '../session.js'
+import { OpenedRole } from './role-editor.js'
 
 const [ROLES_SHOWN, PERMISSIONS_SHOWN] = [10, 40]
 const NONE: never[] = []
 const MARKS = { none: '', full: 'Yes', own: 'Own', conditional: 'If', denied: 'Denied' }
 
-function unlessFound(error: { code?: string }): undefined {
-  if (error.code !== 'not_found') throw error
-}
-
-async function load({ gate: { admin }, tenant: confinedTo }: Session, tenant: string | undefined) {
-  const all = { limit: 1000 }
-  const [own, global, types, denies, ceiling] = await Promise.all([
-    tenant === undefined ? [] : admin.roles.list({ ...all, tenant }).toArray(),
-    confinedTo ? [] : admin.roles.list(all).toArray(),
-    confinedTo ? [] : admin.resources.list(all).toArray(),
-    confinedTo ? [] : admin.denies.list(all).toArray(),
+async function load(session: Session, tenant: string | undefined) {
+  const { admin } = session.gate
+  const [{ roles, permissions }, denies, ceiling] = await Promise.all([
+    readCatalogue(session, tenant),
+    session.tenant ? [] : admin.denies.list({ limit: 1000 }).toArray(),
     tenant === undefined ? undefined : admin.tenantCeiling.get({ tenant }).catch(unlessFound),
   ])
-  const roles = [...own, ...global]
-  const declared = new Set(types.flatMap(({ type, actions }) => (actions ? type : [])))
-  const named = roles.flatMap(({ permissions }) => permissions.map((grant) => expandGrant(grant).permission))
-  const rows = [
-    ...types.flatMap(({ type, actions = [] }) => actions.map((action) => `${type}:${action}`)),
-    ...named.filter((name) => !declared.has(name.split(':')[0] as string)),
-  ]
-  const permissions = [...new Set(rows)].sort((a, b) => Number(a[0] === '*') - Number(b[0] === '*') || (a < b ? -1 : 1))
   return { roles, permissions, cellOf: cellsOf(roles, denies, ceiling) }
 }
 
 export function Roles(): JSX.Element {
   const session = useSession()
-  const [typed, setTyped, tenant] = useTyped(session.tenant)
-  const [editing, setEditing] = useState<NamedRole | 'new'>()
+  const [typed, setTyped, tenant] = useParam('tenant', session.tenant)
   const loaded = useLoad(() => load(session, tenant), [tenant])
   return (
     <>
       <Header title="Roles" about="What each role allows, with inheritance, wildcards and denies worked out.">
         {session.may('admin:write') && (
-          <Button kind="primary" onClick={() => setEditing('new')}>
+          <Button kind="primary" onClick={() => openEditor('', tenant)}>
             New role
           </Button>
         )}
@@ -54,30 +44,27 @@ export function Roles(): JSX.Element {
           are not shown.
         </p>
       )}
-      <Matrix loaded={loaded} onOpen={setEditing}>
-        <Field
+      <Matrix loaded={loaded}>
+        <Picker
           label="Tenant"
           hint="Add a tenant's own roles"
+          source={TENANTS}
           value={typed}
           onChange={setTyped}
           readOnly={session.tenant !== undefined}
         />
       </Matrix>
-      {editing && (
-        <RoleEditor
-          role={editing === 'new' ? undefined : editing}
-          tenant={tenant}
-          onClose={() => setEditing(undefined)}
-        />
-      )}
+      <OpenedRole />
     </>
   )
 }
 
 /** A searchable list, of which one page is shown. */
 function useSlice<T>(items: readonly T[], textOf: (item: T) => string, size: number, noun: string) {
-  const [search, setSearch] = useState('')
-  const [page, setPage] = useState(0)
+  const [key, pageKey] = [noun.toLowerCase(), `${noun.toLowerCase()}Page`]
+  const [search, setSearch] = useParam(key)
+  const page = Math.max(0, Math.trunc(Number(useRoute().params[pageKey]) - 1) || 0)
+  const setPage = (next: number) => setParams({ [pageKey]: next > 0 ? String(next + 1) : undefined })
   const found = useMemo(
     () => items.filter((item) => textOf(item).toLowerCase().includes(search.toLowerCase())),
     [items, search],
@@ -132,11 +119,7 @@ const LEGEND: [string, Partial<Cell>][] = [
   ['always denied', { level: 'denied' }],
 ]
 
-function Matrix(props: {
-  loaded: Loaded<Awaited<ReturnType<typeof load>>>
-  onOpen(role: NamedRole): void
-  children: JSX.Element
-}): JSX.Element {
+function Matrix(props: { loaded: Loaded<Awaited<ReturnType<typeof load>>>; children: JSX.Element }): JSX.Element {
   const { value } = props.loaded
   const roles = useSlice(value?.roles ?? NONE, ({ name }) => name, ROLES_SHOWN, 'Roles')
   const permissions = useSlice(value?.permissions ?? NONE, String, PERMISSIONS_SHOWN, 'Permissions')
@@ -163,14 +146,14 @@ function Matrix(props: {
                 : 'There are no roles yet. Make one here, or run gatepost apply.'}
             </p>
           ) : (
-            <div class="card scroll">
+            <Scrolling label="Roles and their permissions">
               <table class="matrix">
                 <thead>
                   <tr>
                     <th scope="col">Permission</th>
                     {roles.shown.map((role) => (
                       <th scope="col" key={role.name}>
-                        <Button kind="link" onClick={() => props.onOpen(role)}>
+                        <Button kind="link" onClick={() => openEditor(role.name, role.tenant)}>
                           {role.name}
                         </Button>
                         {role.tenant !== undefined && <div class="muted">{role.tenant}</div>}
@@ -193,7 +176,7 @@ function Matrix(props: {
                   ))}
                 </tbody>
               </table>
-            </div>
+            </Scrolling>
           )
         }
       </Show>

@@ -1,30 +1,32 @@
 import type { JSX } from 'preact'
-import { useState } from 'preact/hooks'
 import type { Deny, ResourceType } from '../../../../engine/policy/model.js'
-import { Button, Checkbox, Chips, Field, Header, linesOf, More, Show, Table } from '../parts.js'
-import { Editor } from '../review.js'
-import { usePages, useSession } from '../session.js'
+import { PATTERNS, rolesIn } from '../catalogue.js'
+import { Checkbox, Field, faultInCondition, linesOf } from '../forms.js'
+import { usePages } from '../loading.js'
+import { Button, Chips, Header, More, Show, Table } from '../parts.js'
+import { namesIn, Picker, PickerList } from '../picker.js'
+import { Editor, Opened, openEditor } from '../review.js'
+import { useSession } from '../session.js'
 
 export function Denies(): JSX.Element {
   const { gate, may } = useSession()
-  const [deny, setDeny] = useState<Partial<Deny & { id: string }>>()
   const denies = usePages((cursor) => gate.admin.denies.list({ cursor }), [])
   return (
     <>
       <Header title="Denies" about="No grant beats a deny. One whose condition cannot be worked out denies.">
         {may('admin:write') && (
-          <Button kind="primary" onClick={() => setDeny({})}>
+          <Button kind="primary" onClick={() => openEditor()}>
             New deny
           </Button>
         )}
       </Header>
       <Show of={denies} empty="There are no denies.">
         {(items) => (
-          <Table heads={['Deny', 'Permission', 'When', 'Roles', 'Except']}>
+          <Table label="Denies" heads={['Deny', 'Permission', 'When', 'Roles', 'Except']}>
             {items.map((item) => (
               <tr key={item.id}>
                 <td>
-                  <Button kind="link" onClick={() => setDeny(item)}>
+                  <Button kind="link" onClick={() => openEditor(item.id)}>
                     {item.id}
                   </Button>
                 </td>
@@ -46,33 +48,30 @@ export function Denies(): JSX.Element {
         )}
       </Show>
       <More more={denies.more} />
-      {deny && (
-        <Editor
-          title={deny.id ? `Deny ${deny.id}` : 'New deny'}
-          entry={deny.id ? { ...deny, id: undefined } : null}
-          onClose={() => setDeny(undefined)}
-          removal={deny.id ? { op: 'deleteDeny', id: deny.id } : undefined}
-          toOperation={({ id = '', description, permission = '', when, roles, exceptRoles }) => ({
-            op: 'putDeny',
-            id: deny.id ?? id,
-            value: { description, permission, when, roles: linesOf(roles), exceptRoles: linesOf(exceptRoles) },
-          })}
-        >
-          {!deny.id && <Field label="Name" name="id" required />}
-          <Field label="Description" name="description" lines={2} value={deny.description} />
-          <Field label="Permission" name="permission" hint="post:*" value={deny.permission} required />
-          <Field label="When" name="when" lines={2} hint="Always" value={deny.when} />
-          <Field
-            label="Only these roles, one on each line"
-            name="roles"
-            lines={2}
-            hint="Everyone"
-            value={deny.roles?.join('\n')}
-          />
-          <Field label="Except these roles" name="exceptRoles" lines={2} value={deny.exceptRoles?.join('\n')} />
-        </Editor>
-      )}
+      <Opened read={(id) => gate.admin.denies.get(id)}>{(id, deny) => <DenyEditor id={id} deny={deny} />}</Opened>
     </>
+  )
+}
+
+function DenyEditor({ id: known, deny }: { id: string; deny: Deny | undefined }): JSX.Element {
+  return (
+    <Editor
+      title={deny ? `Deny ${known}` : 'New deny'}
+      entry={deny ?? null}
+      removal={deny && { op: 'deleteDeny', id: known }}
+      toOperation={({ id = known, description, permission = '', when, roles, exceptRoles }) => ({
+        op: 'putDeny',
+        id,
+        value: { description, permission, when, roles: namesIn(roles), exceptRoles: namesIn(exceptRoles) },
+      })}
+    >
+      {!deny && <Field label="Name" name="id" required />}
+      <Field label="Description" name="description" lines={2} value={deny?.description} />
+      <Picker label="Permission" name="permission" hint="post:*" source={PATTERNS} value={deny?.permission} required />
+      <Field label="When" name="when" lines={2} hint="Always" value={deny?.when} faultIn={faultInCondition} />
+      <PickerList label="Only these roles" name="roles" hint="Everyone" source={rolesIn()} value={deny?.roles} />
+      <PickerList label="Except these roles" name="exceptRoles" source={rolesIn()} value={deny?.exceptRoles} />
+    </Editor>
   )
 }
 
@@ -92,7 +91,6 @@ function parentsIn(text: string | undefined): ResourceType['parents'] {
 
 export function Types(): JSX.Element {
   const { gate, may } = useSession()
-  const [entry, setEntry] = useState<ResourceType & { type?: string }>()
   const types = usePages((cursor) => gate.admin.resources.list({ cursor }), [])
   return (
     <>
@@ -101,7 +99,7 @@ export function Types(): JSX.Element {
         about="Their actions, and the properties that name a row's owner, tenant and parents."
       >
         {may('admin:write') && (
-          <Button kind="primary" onClick={() => setEntry({})}>
+          <Button kind="primary" onClick={() => openEditor()}>
             New type
           </Button>
         )}
@@ -111,16 +109,19 @@ export function Types(): JSX.Element {
         empty="No types are declared. Declaring one catches misspelt actions, and allows ownership rules."
       >
         {(items) => (
-          <Table heads={['Type', 'Actions', 'Owner', 'Tenant', 'Parents']}>
+          <Table label="Types" heads={['Type', 'Actions', 'Protected fields', 'Owner', 'Tenant', 'Parents']}>
             {items.map((item) => (
               <tr key={item.type}>
                 <td>
-                  <Button kind="link" onClick={() => setEntry(item)}>
+                  <Button kind="link" onClick={() => openEditor(item.type)}>
                     {item.type}
                   </Button>
                 </td>
                 <td>
                   <Chips items={item.actions} none={item.actions ? 'None' : 'Any'} />
+                </td>
+                <td>
+                  <Chips items={item.protectedFields} />
                 </td>
                 <td>
                   <Chips items={item.owner} />
@@ -137,68 +138,57 @@ export function Types(): JSX.Element {
         )}
       </Show>
       <More more={types.more} />
-      {entry && (
-        <Editor
-          title={entry.type ? `Type ${entry.type}` : 'New type'}
-          entry={entry.type ? { ...entry, type: undefined } : null}
-          onClose={() => setEntry(undefined)}
-          removal={entry.type ? { op: 'deleteResource', type: entry.type } : undefined}
-          toOperation={({
-            type = '',
-            description,
-            actions,
-            owner,
-            ownerIs,
-            ownerType,
-            tenant,
-            isolated,
-            parents,
-            privacy,
-          }) => ({
-            op: 'putResource',
-            type: entry.type ?? type,
-            // A type that allows no action stays so.
-            value: {
-              description,
-              actions: linesOf(actions) ?? (entry.actions?.length === 0 ? [] : undefined),
-              owner: linesOf(owner),
-              ownerIs,
-              ownerType,
-              tenant,
-              isolated: isolated !== undefined,
-              parents: parentsIn(parents),
-              private: privacy,
-            },
-          })}
-        >
-          {!entry.type && <Field label="Name" name="type" required />}
-          <Field label="Description" name="description" lines={2} value={entry.description} />
-          <Field
-            label="Actions, one on each line"
-            name="actions"
-            lines={5}
-            hint="Any"
-            value={entry.actions?.join('\n')}
-          />
-          <Field label="Owner properties" name="owner" lines={2} value={entry.owner?.join('\n')} />
-          <Field label="An owner is the subject's" name="ownerIs" hint="id" value={entry.ownerIs} />
-          <Field label="Type of subject that owns" name="ownerType" hint="Any" value={entry.ownerType} />
-          <Field label="Tenant property" name="tenant" value={entry.tenant} />
-          <Checkbox
-            label="Isolated: no role reaches across tenants"
-            name="isolated"
-            checked={entry.isolated === true}
-          />
-          <Field
-            label="Parents, one on each line"
-            name="parents"
-            lines={2}
-            hint="folderId: folder"
-            value={parentLines(entry).join('\n')}
-          />
-          <Field label="Private property" name="privacy" value={entry.private} />
-        </Editor>
-      )}
+      <Opened read={(type) => gate.admin.resources.get(type)}>
+        {(type, entry) => <TypeEditor type={type} stored={entry} />}
+      </Opened>
     </>
+  )
+}
+
+function TypeEditor({ type: known, stored }: { type: string; stored: ResourceType | undefined }): JSX.Element {
+  const entry = stored ?? {}
+  return (
+    <Editor
+      title={stored ? `Type ${known}` : 'New type'}
+      entry={stored ?? null}
+      removal={stored && { op: 'deleteResource', type: known }}
+      toOperation={({ type = known, actions, protectedFields, owner, isolated, parents, privacy, ...rest }) => ({
+        op: 'putResource',
+        type,
+        value: {
+          ...rest,
+          // A type that allows no action stays so.
+          actions: linesOf(actions) ?? (entry.actions?.length === 0 ? [] : undefined),
+          protectedFields: linesOf(protectedFields),
+          owner: linesOf(owner),
+          isolated: isolated !== undefined,
+          parents: parentsIn(parents),
+          private: privacy,
+        },
+      })}
+    >
+      {!stored && <Field label="Name" name="type" required />}
+      <Field label="Description" name="description" lines={2} value={entry.description} />
+      <Field label="Actions, one on each line" name="actions" lines={5} hint="Any" value={entry.actions?.join('\n')} />
+      <Field
+        label="Protected fields, one on each line"
+        name="protectedFields"
+        lines={2}
+        value={entry.protectedFields?.join('\n')}
+      />
+      <Field label="Owner properties" name="owner" lines={2} value={entry.owner?.join('\n')} />
+      <Field label="An owner is the subject's" name="ownerIs" hint="id" value={entry.ownerIs} />
+      <Field label="Type of subject that owns" name="ownerType" hint="Any" value={entry.ownerType} />
+      <Field label="Tenant property" name="tenant" value={entry.tenant} />
+      <Checkbox label="Isolated: no role reaches across tenants" name="isolated" checked={entry.isolated === true} />
+      <Field
+        label="Parents, one on each line"
+        name="parents"
+        lines={2}
+        hint="folderId: folder"
+        value={parentLines(entry).join('\n')}
+      />
+      <Field label="Private property" name="privacy" value={entry.private} />
+    </Editor>
   )
 }

@@ -1,132 +1,150 @@
-import type { JSX } from 'preact'
+import type { ComponentChildren, JSX } from 'preact'
 import { useState } from 'preact/hooks'
+import { isEmpty } from '../../../../engine/json.js'
 import { overlapOf } from '../../../../engine/permission.js'
-import type { Assignment, Membership, PersonalDeny, Ref, SubjectPart } from '../../../../engine/policy/model.js'
-import { expiryOf } from '../../../../engine/time.js'
+import { EMPTY_SUBJECT, GROUP, type Ref, type SubjectPart } from '../../../../engine/policy/model.js'
 import type { Operation } from '../../../../sdk/src/edge.js'
+import { nameOfPart, partText } from '../../../phrases/entries.js'
 import { limitsText } from '../../../phrases/explanation.js'
-import { Button, Chips, Field, Form, Header, More, Show, Table } from '../parts.js'
-import { Review } from '../review.js'
-import { useLoad, usePages, useSession, useTyped } from '../session.js'
+import { GROUPS, PATTERNS, TENANTS } from '../catalogue.js'
+import { LimitFields, Limits, limitsIn } from '../limits.js'
+import { unlessFound, useLoad, usePages } from '../loading.js'
+import { Card, Chips, Header, hrefOfSubject, More, Show, Table } from '../parts.js'
+import { Picker } from '../picker.js'
+import { Action, Proposal } from '../review.js'
+import { hrefOf, useParam } from '../route.js'
+import { useSession } from '../session.js'
 
-const MOST_SHOWN = 200
-const hasExpired = (entry: SubjectPart) => expiryOf(entry) <= Date.now()
+const SHOWN_AT_ONCE = 50
 
-export function SubjectPage({ subject }: { subject: Ref }): JSX.Element {
+/** `children` stand first among its cards. */
+export function SubjectPage({ subject, children }: { subject: Ref; children?: ComponentChildren }): JSX.Element {
   const { gate, may, tenant: confinedTo } = useSession()
-  const [operation, setOperation] = useState<Operation>()
   const stored = useLoad(
-    () =>
-      gate.admin.subjects
-        .get(subject, { tenant: confinedTo })
-        .catch((error) => (error.code === 'not_found' ? { roles: [], denies: [], groups: [] } : Promise.reject(error))),
-    [subject],
+    async () => (await gate.admin.subjects.get(subject, { tenant: confinedTo }).catch(unlessFound)) ?? EMPTY_SUBJECT,
+    [],
   )
+  const isGroup = subject.type === GROUP
+  const mayWrite = may('admin:write')
+  const parts = [...(stored.value?.roles ?? []), ...(stored.value?.groups ?? [])]
+  const tenant = confinedTo ?? parts.find((part) => part.tenant)?.tenant
+  const kind = isGroup ? 'A group. Its members have all that it has.' : `A subject of the type ${subject.type}.`
   return (
     <>
-      <Header title={subject.id} about={`A subject of the type ${subject.type}.`}>
-        <Button onClick={() => location.assign('#subjects')}>All subjects</Button>
+      <Header title={subject.id} about={stored.value === EMPTY_SUBJECT ? `${kind} Nothing is stored of it yet.` : kind}>
+        {subject.type === 'user' && may('check') && (
+          <a href={hrefOf(['playground'], { subject: subject.id, tenant })}>Try a check</a>
+        )}
+        <a href={hrefOf(['audit'], { subject: subject.id })}>History</a>
+        {mayWrite && confinedTo === undefined && stored.value && stored.value !== EMPTY_SUBJECT && (
+          <Action verb="Delete" operation={{ op: 'deleteSubject', ...subject, force: true }} />
+        )}
       </Header>
       <Show of={stored}>
-        {({ roles, denies, groups = [] }) => (
+        {({ properties, roles, denies, groups = [] }) => (
           <div class="columns">
-            <Entries<Assignment>
-              words={{ title: 'Roles', field: 'Role', add: 'Assign', remove: 'Revoke' }}
-              entries={roles}
-              mayWrite={may('admin:write')}
-              onAdd={(role, limits) => setOperation({ op: 'assign', subject, role, ...limits })}
-              onRemove={({ expiresAt: _, ...entry }) => setOperation({ op: 'revoke', subject, ...entry })}
-            />
-            <Entries<PersonalDeny>
-              words={{ title: 'Personal denies', field: 'Permission', add: 'Deny', remove: 'Lift' }}
-              isDenying
-              entries={denies}
-              mayWrite={may('denies:write')}
-              onAdd={(permission, limits) => setOperation({ op: 'deny', subject, permission, ...limits })}
-              onRemove={({ expiresAt: _, ...entry }) => setOperation({ op: 'restore', subject, ...entry })}
-            />
-            <Entries<Membership>
-              words={{ title: 'Groups', field: 'Group', add: 'Join', remove: 'Leave' }}
-              entries={groups}
-              mayWrite={may('admin:write')}
-              onAdd={(group, limits) => setOperation({ op: 'join', subject, group, ...limits })}
-              onRemove={({ id, tenant }) => setOperation({ op: 'leave', subject, group: id, tenant })}
-            />
+            {children}
+            <Card title="Roles">
+              <Entries
+                entries={roles}
+                verb={mayWrite && 'Revoke'}
+                undo={({ expiresAt: _, ...entry }) => ({ op: 'revoke', subject, ...entry })}
+              />
+              {mayWrite && (
+                <Proposal
+                  verb="Assign"
+                  toOperation={(values) => ({ op: 'assign', subject, role: values.role ?? '', ...limitsIn(values) })}
+                >
+                  <LimitFields withRole />
+                </Proposal>
+              )}
+            </Card>
+            <Card title={isGroup ? 'Within groups' : 'Groups'}>
+              <Entries
+                entries={groups}
+                verb={mayWrite && 'Leave'}
+                undo={({ id, tenant }) => ({ op: 'leave', subject, group: id, tenant })}
+              />
+              {mayWrite && (
+                <Proposal
+                  verb="Join"
+                  toOperation={(values) => ({ op: 'join', subject, group: values.group ?? '', ...limitsIn(values) })}
+                >
+                  <Picker label="Group" name="group" source={GROUPS} required />
+                  <LimitFields />
+                </Proposal>
+              )}
+            </Card>
+            <Card title="Personal denies">
+              <Entries
+                entries={denies}
+                verb={may('denies:write') && 'Lift'}
+                undo={({ expiresAt: _, ...entry }) => ({ op: 'restore', subject, ...entry })}
+              />
+              {may('denies:write') && (
+                <Proposal
+                  verb="Deny"
+                  kind="danger"
+                  toOperation={(values) => ({
+                    op: 'deny',
+                    subject,
+                    permission: values.permission ?? '',
+                    ...limitsIn(values),
+                  })}
+                >
+                  <Picker label="Permission" name="permission" source={PATTERNS} required />
+                  <LimitFields />
+                </Proposal>
+              )}
+            </Card>
+            {!isEmpty(properties) && (
+              <Card title="Properties">
+                <pre>{JSON.stringify(properties, null, 2)}</pre>
+              </Card>
+            )}
           </div>
         )}
       </Show>
-      {stored.value && (
-        <Effective
-          subject={subject}
-          first={
-            confinedTo ?? [...stored.value.roles, ...(stored.value.groups ?? [])].find(({ tenant }) => tenant)?.tenant
-          }
-        />
-      )}
-      {operation && <Review operation={operation} onClose={() => setOperation(undefined)} />}
+      {stored.value && <Effective subject={subject} first={tenant} />}
     </>
   )
 }
 
 interface EntriesProps<Entry> {
-  words: Record<'title' | 'field' | 'add' | 'remove', string>
-  isDenying?: boolean
   entries: readonly Entry[]
-  mayWrite: boolean
-  onAdd(name: string, limits: { tenant?: string; expiresAt?: string }): void
-  onRemove(entry: Entry): void
+  /** Of the button that removes one, if that may be done. */
+  verb: string | false
+  undo(entry: Entry): Operation
 }
 
-/** A subject's assignments, its personal denies or its memberships, and a form for one more. */
-function Entries<Entry extends SubjectPart>(props: EntriesProps<Entry>): JSX.Element {
-  const { words, isDenying, entries, mayWrite, onAdd, onRemove } = props
-  const { tenant: confinedTo } = useSession()
+/** A subject's assignments, its personal denies or its memberships. */
+function Entries<Entry extends SubjectPart>({ entries, verb, undo }: EntriesProps<Entry>): JSX.Element {
+  const [shown, setShown] = useState(SHOWN_AT_ONCE)
   return (
-    <section class="card stack padded" aria-label={words.title}>
-      <h2>{words.title}</h2>
+    <>
       {entries.length === 0 && <p class="muted">None.</p>}
-      {entries.slice(0, MOST_SHOWN).map((entry) => (
-        <div class="row between" key={JSON.stringify(entry)}>
+      {entries.slice(0, shown).map((entry) => (
+        <div class="entry" key={JSON.stringify(entry)}>
           <span>
-            <code>{'role' in entry ? entry.role : 'id' in entry ? entry.id : entry.permission}</code>
-            {limitsText(entry)} {hasExpired(entry) && <span class="badge change">expired</span>}
+            {'id' in entry ? (
+              <a href={hrefOfSubject({ type: GROUP, id: entry.id })}>{entry.id}</a>
+            ) : (
+              <code>{nameOfPart(entry)}</code>
+            )}
+            <Limits of={entry} />
           </span>
-          {mayWrite && (
-            <Button kind={isDenying ? '' : 'danger'} onClick={() => onRemove(entry)}>
-              {words.remove}
-            </Button>
-          )}
+          {verb && <Action verb={verb} about={partText(entry)} operation={undo(entry)} />}
         </div>
       ))}
-      {entries.length > MOST_SHOWN && <p class="muted">and {entries.length - MOST_SHOWN} more</p>}
-      {mayWrite && (
-        <Form
-          class="row add"
-          onSubmit={({ name = '', tenant, expires }) =>
-            onAdd(name, { tenant, expiresAt: expires && new Date(expires).toISOString() })
-          }
-        >
-          <Field label={words.field} name="name" required />
-          <Field
-            label="Tenant"
-            name="tenant"
-            hint="Every tenant"
-            value={confinedTo}
-            readOnly={confinedTo !== undefined}
-          />
-          <Field label="Expires" name="expires" type="datetime-local" />
-          <button type="submit" class={isDenying ? 'danger' : 'primary'}>
-            {words.add}
-          </button>
-        </Form>
-      )}
-    </section>
+      <More more={entries.length > shown ? () => setShown(shown + SHOWN_AT_ONCE) : undefined} />
+    </>
   )
 }
 
 function Effective(props: { subject: Ref; first: string | undefined }): JSX.Element {
-  const { gate } = useSession()
-  const [typed, setTyped, tenant] = useTyped(props.first)
+  const { gate, tenant: confinedTo } = useSession()
+  const [first] = useState(props.first)
+  const [typed, setTyped, tenant] = useParam('tenant', first)
   const grants = usePages((cursor) => gate.admin.subjects.permissions(props.subject, { tenant, cursor }), [tenant])
   const page = useLoad(() => gate.admin.subjects.permissions(props.subject, { tenant, limit: 1 }).firstPage(), [tenant])
   const denies = page.value?.denies.filter(({ kind }) => kind === 'subjectDeny') ?? []
@@ -135,11 +153,18 @@ function Effective(props: { subject: Ref; first: string | undefined }): JSX.Elem
     <>
       <div class="row between">
         <h2>Effective permissions</h2>
-        <Field label="In the tenant" hint="None" value={typed} onChange={setTyped} />
+        <Picker
+          label="In the tenant"
+          hint="None"
+          source={TENANTS}
+          readOnly={confinedTo !== undefined}
+          value={typed}
+          onChange={setTyped}
+        />
       </div>
       <Show of={grants} empty="Nothing is granted here.">
         {(items) => (
-          <Table heads={['Permission', 'Limits', 'Through']}>
+          <Table label="Effective permissions" heads={['Permission', 'Limits', 'Through']}>
             {items.map((grant) => (
               <tr key={JSON.stringify(grant)}>
                 <td>

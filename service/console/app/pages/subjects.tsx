@@ -1,57 +1,65 @@
 import type { JSX } from 'preact'
-import { useMemo } from 'preact/hooks'
-import type { Ref } from '../../../../engine/policy/model.js'
-import { limitsText } from '../../../phrases/explanation.js'
-import { Button, Chips, Field, Header, More, Show, Table } from '../parts.js'
-import { usePages, useSession, useTyped } from '../session.js'
+import { partText } from '../../../phrases/entries.js'
+import { GROUPS, rolesIn, TENANTS } from '../catalogue.js'
+import { Field } from '../forms.js'
+import { usePages } from '../loading.js'
+import { Chips, Header, hrefOfSubject, More, Show, SubjectLink, Table } from '../parts.js'
+import { Picker } from '../picker.js'
+import { useParam, useRoute } from '../route.js'
+import { useSession } from '../session.js'
 import { SubjectPage } from './subject.js'
 
 export function Subjects(): JSX.Element {
-  const opened = useMemo(subjectInUrl, [])
-  return opened ? <SubjectPage subject={opened} /> : <Search />
+  const [, type, id] = useRoute().path
+  if (type && id) return <SubjectPage subject={{ type, id }} />
+  return (
+    <SubjectSearch title="Subjects" about="The users, services and groups that have roles, denies or properties." />
+  )
 }
 
-function Search(): JSX.Element {
-  const { gate, tenant } = useSession()
-  const [prefix, setPrefix, askedPrefix] = useTyped()
-  const [role, setRole, askedRole] = useTyped()
-  const [group, setGroup, askedGroup] = useTyped()
-  const filter = { prefix: askedPrefix, role: askedRole, group: askedGroup, tenant, limit: 25 }
+/** With a `type`, only subjects of that. */
+export function SubjectSearch({ title, about, type }: { title: string; about: string; type?: string }): JSX.Element {
+  const { gate, tenant: confinedTo } = useSession()
+  const [typedPrefix, setPrefix, prefix] = useParam('prefix')
+  const [typedRole, setRole, role] = useParam('role')
+  const [typedGroup, setGroup, group] = useParam('group')
+  const [typedTenant, setTenant, tenant] = useParam('tenant', confinedTo)
+  const filter = { prefix, role, group, tenant, type }
   const subjects = usePages(
-    (cursor) => gate.admin.subjects.list({ ...filter, cursor }),
-    [askedPrefix, askedRole, askedGroup],
+    (cursor) => gate.admin.subjects.list({ ...filter, limit: 25, cursor }),
+    Object.values(filter),
   )
-  const id = prefix.trim()
+  const id = typedPrefix.trim()
   return (
     <>
-      <Header title="Subjects" about="The users, services and groups that have roles, denies or properties.">
-        {id && <Button onClick={() => open({ type: 'user', id })}>Open “{id}”</Button>}
+      <Header title={title} about={about}>
+        {id && <a href={hrefOfSubject({ type: type ?? 'user', id })}>Open “{id}”</a>}
       </Header>
       <div class="row filters">
-        <Field label="Id starts with" type="search" value={prefix} onChange={setPrefix} />
-        <Field label="Holds the role" type="search" value={role} onChange={setRole} />
-        <Field label="Is in the group" type="search" value={group} onChange={setGroup} />
+        <Field label="Id starts with" type="search" value={typedPrefix} onChange={setPrefix} />
+        <Picker label="Holds the role" source={rolesIn(tenant)} value={typedRole} onChange={setRole} />
+        <Picker label="Is in the group" source={GROUPS} value={typedGroup} onChange={setGroup} />
+        <Picker
+          label="In the tenant"
+          source={TENANTS}
+          value={typedTenant}
+          onChange={setTenant}
+          readOnly={confinedTo !== undefined}
+        />
       </div>
-      <Show of={subjects} empty="No stored subject matches. Type an id and open it to give it a role.">
+      <Show of={subjects} empty={`No stored ${type ?? 'subject'} matches. To make one, type its id and open it.`}>
         {(items) => (
-          <Table heads={['Subject', 'Type', 'Roles', 'Denies', 'Groups']}>
-            {items.map(({ type, id, roles, denies, groups }) => (
-              <tr key={`${type} ${id}`}>
+          <Table label={title} heads={['Id', 'Roles', 'Groups', 'Denies']}>
+            {items.map((subject) => (
+              <tr key={`${subject.type} ${subject.id}`}>
                 <td>
-                  <Button kind="link" onClick={() => open({ type, id })}>
-                    {id}
-                  </Button>
+                  <SubjectLink subject={subject} />
                 </td>
-                <td class="muted">{type}</td>
-                <td>
-                  <Chips items={roles.map((entry) => entry.role + limitsText(entry))} />
-                </td>
-                <td>
-                  <Chips items={denies.map((entry) => entry.permission + limitsText(entry))} />
-                </td>
-                <td>
-                  <Chips items={groups?.map((entry) => entry.id + limitsText(entry))} />
-                </td>
+                {(['roles', 'groups', 'denies'] as const).map((list) => (
+                  <td key={list}>
+                    <Chips items={subject[list]?.map(partText)} />
+                  </td>
+                ))}
               </tr>
             ))}
           </Table>
@@ -60,17 +68,4 @@ function Search(): JSX.Element {
       <More more={subjects.more} />
     </>
   )
-}
-
-function open({ type, id }: Ref): void {
-  location.hash = `subjects/${encodeURIComponent(type)}/${encodeURIComponent(id)}`
-}
-
-function subjectInUrl(): Ref | undefined {
-  try {
-    const [, type, id] = location.hash.split('/').map(decodeURIComponent)
-    return type && id ? { type, id } : undefined
-  } catch {
-    return undefined
-  }
 }

@@ -1,6 +1,5 @@
 import { type ErrorCode, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, type Scalar } from 'yaml'
-import { refuseInput } from '../../engine/policy/reading.js'
-import { reasonOf } from '../errors.js'
+import { refuseInput } from '../policy/reading.js'
 import { checkAliases, type Refuse } from './yaml-aliases.js'
 
 /** The only keys, outside properties, whose values are not text. */
@@ -20,7 +19,10 @@ export interface YamlRules {
 }
 
 const POLICY: YamlRules = {
-  isProperty: ([section, key]) => (section === 'subjects' || section === 'records') && key === 'properties',
+  isProperty: ([section, key, ofTenant]) =>
+    section === 'tenants'
+      ? ofTenant === 'properties'
+      : (section === 'subjects' || section === 'records') && key === 'properties',
 }
 
 /** Reads a policy written in YAML. Names keep the text that was typed: `id: 007` is "007", and not 7. */
@@ -47,6 +49,11 @@ export function parseYaml(text: string, { isProperty }: YamlRules = POLICY): unk
     // YAML drops a lone "!", which would turn a condition into its opposite.
     if (isNode(node) && node.tag === '!') refuse(node.range?.[0], TAG_ADVICE)
     if (isSeq(node)) for (const item of node.items) keepText(item, keys)
+    // `description:` with nothing after it.
+    if (isMap(node) && !isProperty(keys))
+      node.items = node.items.filter(
+        ({ key, value }) => String(key) !== 'description' || keys.length < 2 || !isBlank(value),
+      )
     if (isMap(node)) for (const { key, value } of node.items) keepText(value, [...keys, String(key)])
     if (!isScalar(node) || node.tag || (typeof node.value !== 'number' && typeof node.value !== 'boolean')) return
     if (isProperty(keys) ? losesDigits(node) : !TYPED_KEYS.includes(keys.at(-1) ?? '')) node.value = node.source
@@ -61,8 +68,12 @@ export function parseYaml(text: string, { isProperty }: YamlRules = POLICY): unk
     // `checkAliases` has limited them by size, which is kinder than by count.
     return document.toJS({ maxAliasCount: -1 })
   } catch (error) {
-    return refuseInput('invalid_policy', [], reasonOf(error))
+    return refuseInput('invalid_policy', [], (error as Error).message)
   }
+}
+
+function isBlank(node: unknown): boolean {
+  return node === null || (isScalar(node) && node.value === null)
 }
 
 function losesDigits({ source = '', value }: Scalar): boolean {

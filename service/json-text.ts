@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer'
-import { refuseInput } from '../../engine/policy/reading.js'
-import { reasonOf } from '../errors.js'
+import { refuseInput } from '../engine/policy/reading.js'
+import { reasonOf } from './errors.js'
 
 /** Bytes that are not UTF-8 are refused: decoded leniently, different ids would become the same text. */
 export function decodeUtf8(bytes: Buffer): string {

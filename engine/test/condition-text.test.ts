@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import { variable } from '../../engine/conditions/tree.js'
-import { conditionText } from '../console/app/condition-text.js'
+import { conditionText } from '../conditions/text.js'
+import { variable } from '../conditions/tree.js'
 
 test('a has that also holds at a dead end says so', () => {
   const has = { kind: 'has', left: variable('resource', 'org', 'id') }

@@ -1,8 +1,8 @@
-import { type Condition, type List, nameOf, type Operand } from '../../../engine/conditions/tree.js'
+import { type Condition, type List, nameOf, type Operand } from './tree.js'
 
 const MOST_ITEMS = 20
 
-/** A filter's condition, for people to read. */
+/** A condition, for people to read. */
 export function conditionText(node: Condition, indent = ''): string {
   switch (node.kind) {
     case 'and':

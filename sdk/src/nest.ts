@@ -1,0 +1,5 @@
+export type { Refusal } from './guards/core.js'
+export { Public, Require, RequirePermission, RequireRole } from './nest/decorators.js'
+export { GatepostGuard, type GatepostOptions } from './nest/guard.js'
+export { type GatepostAsyncOptions, GatepostModule } from './nest/module.js'
+export { GATEPOST } from './nest/tokens.js'

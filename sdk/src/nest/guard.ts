@@ -1,0 +1,70 @@
+import { type CanActivate, type ExecutionContext, HttpException, Inject } from '@nestjs/common'
+import { ModuleRef } from '@nestjs/core'
+import { problemOf } from '../answers.js'
+import type { Client } from '../client/client.js'
+import type { Failure, Refusal, SourceOptions } from '../guards/core.js'
+import { asError, httpGuard, type Step } from '../guards/http.js'
+import { type AnyRequest, type Demand, demandsOn, type Guard, isPublic, type More } from './decorators.js'
+import { translated } from './errors.js'
+import { OPTIONS } from './tokens.js'
+
+/** Each callback gets the request, and then Nest's `ModuleRef`. */
+export interface GatepostOptions extends SourceOptions<AnyRequest, More> {
+  readonly gate: Client
+  /** Shapes a 401 or 403: throw or return an exception. It cannot let the request go on. */
+  readonly onUnauthorized?: (refusal: Refusal, request: AnyRequest) => unknown
+}
+
+const UNGUARDED: Failure = {
+  status: 403,
+  refusal: { allowed: false, reason: 'no_grant', status: 403, required: 'a requirement or @Public() on the route' },
+}
+
+/** Enforces the decorators, and refuses a route that has none. The module makes it global. */
+export class GatepostGuard implements CanActivate {
+  readonly #options: Omit<GatepostOptions, 'gate'>
+  readonly #guard: Guard
+  readonly #steps = new WeakMap<Demand, readonly Step<AnyRequest>[]>()
+
+  constructor({ gate, ...options }: GatepostOptions, modules: ModuleRef) {
+    this.#options = options
+    this.#guard = httpGuard(gate, options, (step) => step, { moreOf: (): More => [modules] })
+  }
+
+  /** Builds what a controller or a method requires. Throws if that could not work. */
+  stepsOn(target: object): Step<AnyRequest>[] {
+    return demandsOn(target).flatMap((demand) => {
+      const steps = this.#steps.get(demand) ?? [demand(this.#guard)].flat()
+      if (!steps.every((step) => typeof step === 'function'))
+        throw new TypeError("@Require's function must return a guard, or a list of them")
+      this.#steps.set(demand, steps)
+      return steps
+    })
+  }
+
+  async canActivate(context: ExecutionContext): Promise<boolean> {
+    // GraphQL has an entry point of its own.
+    if (context.getType() !== 'http') return true
+    const [controller, handler] = [context.getClass(), context.getHandler()]
+    const steps = [...(isPublic(handler) ? [] : this.stepsOn(controller)), ...this.stepsOn(handler)]
+    const request = context.switchToHttp().getRequest()
+    try {
+      if (steps.length === 0 && !isPublic(handler) && !isPublic(controller)) await this.#refuse(UNGUARDED, request)
+      for (const step of steps) {
+        const failure = await step(request)
+        if (failure) await this.#refuse(failure, request)
+      }
+    } catch (thrown) {
+      throw translated(asError(thrown))
+    }
+    return true
+  }
+
+  async #refuse(failure: Failure, request: AnyRequest): Promise<never> {
+    const shaped = 'refusal' in failure && (await this.#options.onUnauthorized?.(failure.refusal, request))
+    throw shaped instanceof Error ? shaped : new HttpException(problemOf(failure), failure.status)
+  }
+}
+// Nest makes one for each module whose controllers name it in @UseGuards.
+Reflect.defineMetadata('design:paramtypes', [Object, ModuleRef], GatepostGuard)
+Inject(OPTIONS)(GatepostGuard, undefined, 0)

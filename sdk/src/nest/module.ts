@@ -1,0 +1,58 @@
+import type { CanActivate, DynamicModule, ExecutionContext, FactoryProvider, ModuleMetadata } from '@nestjs/common'
+import { APP_GUARD, APP_INTERCEPTOR, MetadataScanner, ModulesContainer } from '@nestjs/core'
+import { demandsOn } from './decorators.js'
+import { TRANSLATING } from './errors.js'
+import { GatepostGuard, type GatepostOptions } from './guard.js'
+import { GATEPOST, OPTIONS } from './tokens.js'
+
+export type GatepostAsyncOptions = Pick<ModuleMetadata, 'imports'> &
+  Pick<FactoryProvider<GatepostOptions>, 'useFactory' | 'inject'>
+
+/** Guards every HTTP route of the app. Import it once. */
+// biome-ignore lint/complexity/noStaticOnlyClass: Nest knows a module by its class
+export class GatepostModule {
+  static forRoot(options: GatepostOptions): DynamicModule {
+    return GatepostModule.forRootAsync({ useFactory: () => options })
+  }
+
+  static forRootAsync({ imports, useFactory, inject }: GatepostAsyncOptions): DynamicModule {
+    return {
+      module: GatepostModule,
+      global: true,
+      imports,
+      providers: [
+        { provide: OPTIONS, useFactory, inject },
+        { provide: GATEPOST, useFactory: ({ gate }: GatepostOptions) => gate, inject: [OPTIONS] },
+        GatepostGuard,
+        { provide: APP_GUARD, useFactory: globalGuard, inject: [GatepostGuard, ModulesContainer] },
+        { provide: APP_INTERCEPTOR, useValue: TRANSLATING },
+      ],
+      exports: [OPTIONS, GATEPOST, GatepostGuard],
+    }
+  }
+}
+
+function globalGuard(guard: GatepostGuard, modules: ModulesContainer): CanActivate {
+  for (const { controllers, providers } of modules.values()) {
+    for (const { metatype } of controllers.values()) for (const target of targetsIn(metatype)) guard.stepsOn(target)
+    for (const { metatype } of providers.values()) {
+      if (!controllers.has(metatype as never) && targetsIn(metatype).some((target) => demandsOn(target).length > 0))
+        throw new TypeError(`${metatype?.name} is not a controller, so what it requires would not be enforced`)
+    }
+  }
+  // A route that names the guard itself has it run there, after those that sign the user in.
+  return { canActivate: (context) => namesGuard(context) || guard.canActivate(context) }
+}
+
+/** A class and its methods. */
+function targetsIn(type: unknown): object[] {
+  const prototype = typeof type === 'function' && type.prototype
+  if (!prototype) return []
+  return [type as object, ...new MetadataScanner().getAllMethodNames(prototype).map((name) => prototype[name])]
+}
+
+function namesGuard(context: ExecutionContext): boolean {
+  return [context.getClass(), context.getHandler()].some((target) =>
+    Reflect.getMetadata('__guards__', target)?.includes(GatepostGuard),
+  )
+}
