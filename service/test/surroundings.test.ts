@@ -117,6 +117,18 @@ describe('Postgres as others run it', () => {
   })
 })
 
+test('a Node that cannot require ES modules is told which to use', async () => {
+  const settings = {
+    ...(await newStore()),
+    GATEPOST_JWT_SECRET: SECRET,
+    NODE_OPTIONS: '--no-experimental-require-module',
+  }
+  expect(await gatepost(['serve'], settings)).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(/^gatepost: this is Node .*22\.12 or later\n$/),
+  })
+})
+
 describe('preconditions', () => {
   const api = suiteService()
   const statusOf = async (method, path, body, name) => (await api.send(method, path, body, { [name]: '*' })).status

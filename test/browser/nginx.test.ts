@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { Agent, fetch as undiciFetch } from 'undici'
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest'
 import { clientOf } from '../../sdk/test/support/gate.js'
 import { tokenOf } from '../../service/test/support/api.js'
 import { privateCertificate } from '../../service/test/support/keys.js'
@@ -51,7 +51,7 @@ describe.each([true, false])('behind nginx at /authz, which ends TLS, with GATEP
     const dispatcher = new Agent({ connect: { ca } })
     cleanUp(() => dispatcher.destroy())
     fetch = (target, init) => undiciFetch(target, { ...init, dispatcher })
-    await expect.poll(() => fetch(`${url}/readyz`).then(({ status }) => status, String)).toBe(200)
+    await vi.waitFor(async () => expect((await fetch(`${url}/readyz`)).status).toBe(200), 30_000)
   })
 
   test.each(['/docs', '/docs/'])('Swagger UI works at %s', async (path) => {
