@@ -34,7 +34,7 @@ export function toPrisma(filter: Filter, fields: FieldMap): PrismaWhere {
   if (!isFilter) throw new TypeError('Expected a filter, from access.filter(permission)')
   const where = filter.condition ? when(filter.condition, true, fields) : filter.kind === 'all'
   // Under one key, so that spreading it among the app's own conditions replaces none of its parts.
-  return where === true ? {} : { AND: [where || noRow(fields)] }
+  return { AND: [typeof where === 'boolean' ? everyOrNoRow(where, fields) : where] }
 }
 
 function when(condition: Condition, wanted: boolean, fields: FieldMap): Where {
@@ -95,10 +95,10 @@ function entryOf(fields: FieldMap, property: string): FieldEntry | undefined {
   return typeof entry === 'string' ? { column: entry } : entry
 }
 
-/** An empty `in` is the one false condition that Prisma keeps wherever it stands. */
-function noRow(fields: FieldMap): object {
+/** Prisma drops an empty condition that stands within another. It keeps an empty `in` or `notIn` wherever it stands. */
+function everyOrNoRow(isEvery: boolean, fields: FieldMap): object {
   const hasIn = (property: string) =>
     /^(text|varchar|uuid|\w*int\w*)$/.test(entryOf(fields, property)?.type ?? '') && !property.includes('.')
   const entry = entryOf(fields, 'id') ?? entryOf(fields, Object.keys(fields).find(hasIn) ?? '')
-  return { [entry?.column ?? 'id']: { in: [] } }
+  return { [entry?.column ?? 'id']: isEvery ? { notIn: [] } : { in: [] } }
 }

@@ -62,6 +62,8 @@ function isAllowed(
   const { permission, role, resource, some } = props
   if ((permission === undefined) === (role === undefined))
     throw new TypeError('Can takes either "permission" or "role"')
+  if (permission === undefined && 'resource' in props)
+    throw new TypeError('Can takes "resource" only with "permission"')
   if (permission === undefined) return access.hasRole(role as string)
   if ('resource' in props) return resource !== undefined && resource !== null && access.can(permission, resource)
   return some ? access.canSome(permission) : access.can(permission)

@@ -18,6 +18,9 @@ export interface SqlCondition<Values = unknown[]> {
   readonly values: Values
 }
 
+/** TypeORM keeps one set of names for a whole query, which may have several filters. */
+let namesGiven = 0
+
 const STYLES = {
   $1: { mark: (number: number) => `$${number}`, plain: (text: string) => text },
   '?': { mark: () => '?', plain: (text: string) => text.replaceAll('?', '\\?') },
@@ -37,6 +40,7 @@ export function toSql(
 export function toSql(filter: Filter, columns: JoinedColumnMap, options?: SqlOptions): SqlCondition
 export function toSql(filter: Filter, columns: JoinedColumnMap, options: SqlOptions = {}): SqlCondition<unknown> {
   const { firstParameter = 1, placeholders = '$1' } = options
+  const first = placeholders === ':name' ? namesGiven + 1 : firstParameter
   if (!Number.isSafeInteger(firstParameter) || firstParameter < 1)
     throw new TypeError('toSql: "firstParameter" must be a whole number from 1')
   if (!Object.hasOwn(STYLES, placeholders)) throw new TypeError(`toSql: "placeholders" must be '$1', '?' or ':name'`)
@@ -44,11 +48,12 @@ export function toSql(filter: Filter, columns: JoinedColumnMap, options: SqlOpti
   const values: unknown[] = []
   const pieces = translate(filter, lookUpIn(columns)).map((part) => {
     if (typeof part === 'string') return plain(part)
-    return 'value' in part ? mark(firstParameter + values.push(part.value) - 1) : plain(quoted(part.column as string))
+    return 'value' in part ? mark(first + values.push(part.value) - 1) : plain(quoted(part.column as string))
   })
   const text = pieces.join('')
   if (placeholders !== ':name') return { text, values }
-  return { text, values: Object.fromEntries(values.map((value, at) => [mark(firstParameter + at).slice(1), value])) }
+  namesGiven += values.length
+  return { text, values: Object.fromEntries(values.map((value, at) => [mark(first + at).slice(1), value])) }
 }
 
 function quoted(column: string): string {

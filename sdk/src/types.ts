@@ -71,10 +71,23 @@ export type Context = [keyof GatepostContext] extends [never]
   ? object
   : GatepostContext & Record<Exclude<ContextReads, keyof GatepostContext>, unknown>
 
+type Below<Path, Key> = Path extends `${Key & string}.${infer Rest}` ? Rest : never
+
+/** The fields at these dotted paths are optional. */
+type Without<Value, Path> = [Path] extends [never]
+  ? Value
+  : Value extends readonly (infer Item)[]
+    ? Without<Item, Path>[]
+    : Value extends object
+      ? { [Key in keyof Value as Exclude<Key, Path>]: Without<Value[Key], Below<Path, Key>> } & Partial<
+          Pick<Value, Path & keyof Value>
+        >
+      : Value
+
 /** A row whose protected fields may be absent. Unless a generated file says which those are, any may be. */
 export type Masked<Row, Name extends string = string> = [Generated<'protectedFields', TypeIn<Name>>] extends [never]
   ? Partial<Row>
-  : Omit<Row, Generated<'protectedFields', TypeIn<Name>>> & Partial<Row>
+  : Without<Row, Generated<'protectedFields', TypeIn<Name>>>
 
 export type Id = string | number | bigint
 

@@ -89,6 +89,11 @@ describe('a mask', () => {
     expect((await viewOf('bob')).mask('employee:read', row)).toStrictEqual(SEEN)
   })
 
+  test("knows a raw row's dotted keys", async () => {
+    const raw = { ...SEEN, 'bank.iban': 'DE1', 'salary.amount': 90 }
+    expect((await viewOf('bob')).mask('employee:read', raw)).toStrictEqual(SEEN)
+  })
+
   test('reaches into lists, and keeps dates as they are', async () => {
     const hired = new Date()
     const masked = (await viewOf('bob')).mask('employee:read', { ...ROW, hired, bank: [ROW.bank, null] })
@@ -113,6 +118,14 @@ test.each([
   ['ann', { 'bank.iban': 'DE2' }, 'bank.iban'],
   ['ann', { 'bank.name': 'Other' }, true],
   ['ann', { 'bank.0.iban': 'DE2' }, true],
+  ['ann', { bank: { iban: 'DE2' }, 'bank.iban': 'DE1' }, false],
+  ['ann', { bank: { update: { iban: 'DE2' } } }, 'bank.iban'],
+  ['ann', { $__: {}, _doc: {}, $set: { salary: 91 } }, false],
+  ['ann', new Request('http://127.0.0.1/'), false],
+  ['ann', Buffer.from('{}'), false],
+  ['ann', { id: '1' }, true],
+  ['staff', { id: 2 }, 'id'],
+  ['staff', { _id: 2 }, '_id'],
   ['ann', { userId: 'bob' }, false],
   ['ann', { orgId: 'globex' }, 'orgId'],
   ['ann', { orgId: { set: 'globex' } }, 'orgId'],
@@ -147,6 +160,28 @@ test('a field that cannot be compared, or was not loaded, counts as changed only
     fieldOf({ bank: [ROW.bank] }, { 'bank.0.iban': 'DE2' }),
     fieldOf({ salary: Buffer.from('a'), bank: undefined }, { level: 2 }),
   ]).toEqual(['salary', 'salary', 'bank.iban', 'bank.iban', undefined])
+})
+
+test('what the database would work out, or a new key would bring, is not known', async () => {
+  const when = 'resource.reviewerId != null && !has(resource.meta.approved)'
+  const view = await createTestClient({
+    resources: { task: { tenant: 'project.orgId', isolated: true } },
+    roles: { everyone: { permissions: [{ permission: 'task:update', when }] } },
+  }).view({ tenant: 'acme' })
+  const project = { id: 1, orgId: 'acme' }
+  const row = { id: 1, projectId: 1, project, reviewerId: 'ann', meta: { update: 1 } }
+  const allows = (patch) => view.checkUpdate('task:update', row, patch).allowed
+  const refused = [
+    { projectId: 2 },
+    { projectId: 2, project },
+    { projectId: null },
+    { reviewerId: { set: null } },
+    { reviewerId: Sequelize.literal('null') },
+    { meta: { set: { approved: true } } },
+    { meta: { approved: () => 'true' } },
+  ]
+  const allowed = [{ projectId: '1' }, { projectId: 2, project: { ...project, id: 2 } }, { meta: { update: 2 } }]
+  expect([refused.filter(allows), allowed.filter(allows)]).toEqual([[], allowed])
 })
 
 test.each(STORES)('on %s, protected fields are stored, declared, searched and planned', async (kind) => {

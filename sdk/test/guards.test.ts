@@ -168,7 +168,7 @@ describe.each(Object.keys(FRAMEWORKS))('%s', (framework) => {
         () => guard.any(loading),
       ]
       for (const make of makers) expect(() => make()).toThrow(TypeError)
-      return []
+      return [guard.permission('post:read')]
     })
   })
 
@@ -214,6 +214,12 @@ describe.each(Object.keys(FRAMEWORKS))('%s', (framework) => {
         status,
       ])
     }
+  })
+
+  test('a response that a loader gives is no row', async () => {
+    const resource = () => new Response(null, { status: 404 })
+    const app = await appWith((guard) => guard.permission('newsletter:read', { resource }))
+    expect(await app.statuses({ id: 'carol' })).toEqual([500])
   })
 
   test("a write that the user may not make is the framework's 403", async () => {

@@ -1,7 +1,15 @@
 import { Controller, Get, Injectable, Module, UseGuards } from '@nestjs/common'
 import { expect, test } from 'vitest'
 import { BLOG } from '../../service/test/support/service.js'
-import { GATEPOST, GatepostGuard, GatepostModule, Public, RequirePermission, RequireRole } from '../src/nest.js'
+import {
+  GATEPOST,
+  GatepostGuard,
+  GatepostModule,
+  Public,
+  Require,
+  RequirePermission,
+  RequireRole,
+} from '../src/nest.js'
 import { createTestClient } from '../src/testing.js'
 import { decorated, startNest } from './support/frameworks.js'
 import { POSTS } from './support/gate.js'
@@ -77,6 +85,24 @@ test('options may be made from providers, and a loader finds its service', async
   expect(await statuses('/save')).toEqual([401, 403, 200, 200])
 })
 
+test('a requirement outlasts a decorator that wraps its method, and an override; what is public is not inherited', async () => {
+  const wrapping = (_, __, method) => ({ ...method, value: (...given) => method.value(...given) })
+  const Base = controller('base', [Public()], { bare: [], admin: [RequireRole('admin')] })
+  class Heir extends Base {
+    admin() {}
+  }
+  const controllers = [
+    controller('wrapped', [RequireRole('editor', 'admin')], { admin: [wrapping, RequireRole('admin')] }),
+    decorated(Heir, [Controller('heir')], { admin: [Get('admin')] }),
+  ]
+  const statuses = await start({ imports: [gatepost()], controllers })
+  expect(await Promise.all(['/wrapped/admin', '/heir/admin', '/heir/bare'].map(statuses))).toEqual([
+    [401, 403, 403, 200],
+    [401, 403, 403, 200],
+    [403, 403, 403, 403],
+  ])
+})
+
 test('a requirement that would not be enforced stops the start', async () => {
   const controllers = [controller('', [], { admin: [RequireRole('admin')] })]
   await expect(start({ controllers })).rejects.toThrow('GatepostModule.forRoot()')
@@ -88,5 +114,9 @@ test('a requirement that would not be enforced stops the start', async () => {
     { remove: [RequireRole('admin')] },
   )
   await expect(start({ imports: [gatepost()], providers: [service] })).rejects.toThrow('Posts is not a controller')
+  for (const demand of [() => [], () => async () => false])
+    await expect(
+      start({ imports: [gatepost()], controllers: [controller('', [], { one: [Require(demand)] })] }),
+    ).rejects.toThrow('one or more guards')
   expect(() => RequirePermission('post:*')).toThrow(TypeError)
 })

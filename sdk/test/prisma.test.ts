@@ -190,7 +190,7 @@ test.each([
   'resource.b',
   'resource.b != true',
   'timestamp(resource.tz) <= timestamp("2030-01-01T00:00:00Z")',
-  'resource.parent.t == subject.id || resource.parent.t == "bob" || resource.parent.t == "a"',
+  'resource.parent.t in ["ann", "bob", "a"]',
   'resource.parent.t != "ann"',
   '!has(resource.parent.t)',
 ])('with bare names, %s lists the right rows', async (when) => {
@@ -206,6 +206,7 @@ test('what cannot be stated exactly is an error, here or in Prisma, and never a 
   await expect(whereOf('resource.x == 1', { x: { column: 'j', type: 'jsonb' } })).rejects.toThrow(
     'is of the type jsonb',
   )
+  await expect(whereOf('"a" in resource.x', { x: 'ta' })).rejects.toThrow('is read as a list')
   expect(() => toPrisma(Promise.resolve({ kind: 'all' }), {})).toThrow('Expected a filter')
   for (const [x, id] of [
     ['big', '042'],
@@ -215,6 +216,14 @@ test('what cannot be stated exactly is an error, here or in Prisma, and never a 
     await expect(
       prisma.thing.findMany({ where: await whereOf('resource.x == subject.id', { x }, id) }),
     ).rejects.toThrow()
+})
+
+test('every row and no row stay so within other conditions', async () => {
+  const counts = ['all', 'none'].flatMap((kind) => {
+    const where = toPrisma({ kind }, { id: 'n' })
+    return [where, { OR: [where, { n: 1 }] }, { NOT: where }].map((one) => prisma.thing.count({ where: one }))
+  })
+  expect(await Promise.all(counts)).toEqual([70, 70, 0, 0, 1, 70])
 })
 
 test("the manual's snippet runs", async () => {

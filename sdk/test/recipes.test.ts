@@ -99,6 +99,7 @@ test('in React, nothing is allowed while the view or the row is not there', asyn
     false,
     false,
   ])
+  expect(() => shows(access, { role: 'editor', resource: null })).toThrow('only with')
   expect(() => shows(access, {})).toThrow('either "permission" or "role"')
   expect(() => renderToStaticMarkup(createElement(Can, { role: 'editor' }))).toThrow('AccessProvider')
 })

@@ -448,3 +448,12 @@ describe('the service', () => {
     expect(kinds.size).toBe(3)
   })
 })
+
+test('two filters in one query share no named parameter', async () => {
+  const gate = createTestClient({
+    roles: { everyone: { permissions: [{ permission: 'a:b', when: 'resource.x == "y"' }] } },
+  })
+  const filter = (await gate.view({})).filter('a:b')
+  const names = [1, 2].flatMap(() => Object.keys(toSql(filter, { x: 'x' }, { placeholders: ':name' }).values))
+  expect([names.length > 1, new Set(names).size]).toEqual([true, names.length])
+})

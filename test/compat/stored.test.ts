@@ -35,7 +35,8 @@ test.each(STORES)('what the release stored on %s opens whole, and takes walls', 
   await old.kill('SIGTERM')
 
   const today = await startProcess(store)
-  expect(await stateOf(today)).toEqual(before)
+  const withoutAdditions = (key, value) => (key === 'nearMisses' || key === 'wouldGrant' ? undefined : value)
+  expect(JSON.parse(JSON.stringify(await stateOf(today), withoutAdditions))).toEqual(before)
   await today.put('/v1/resources/post', { ...BLOG.resources.post, isolated: true })
   await today.kill('SIGTERM')
   expect(await (await startProcess(store)).allows('carol', 'post:read')).toBe(false)

@@ -64,6 +64,6 @@ test.each([
 
   await sh('npx --no gatepost pack-sdk vendor && npm install ./vendor/gatepost-sdk-*.tgz', cwd)
   const code =
-    "require('@gatepost/sdk/testing').createTestClient('node_modules/@gatepost/service/policies/blog.yaml').check({ permission: 'comment:read' }).then(({ reason }) => console.log(reason))"
+    "require('@gatepost/sdk/testing').createTestClient('node_modules/@gatepost/service/policies/blog.yaml').check({ subject: 'bob', tenant: 'acme', permission: 'comment:read' }).then(({ reason }) => console.log(reason))"
   expect(await sh(`node -e "${code}"`, cwd)).toBe('granted\n')
 })

@@ -2,6 +2,7 @@ import type { SentCircumstances } from '../circumstances.js'
 import { type Client, readCircumstances, type ViewRequest } from '../client/client.js'
 import type { Freshness } from '../client/views.js'
 import { ForbiddenError, GatepostError, RequestError, UnauthenticatedError } from '../errors.js'
+import { isMessage } from '../rows/malformed.js'
 import type { Context, Decision, Id, Subject } from '../types.js'
 import { invalid, type LocalView } from '../view/local-view.js'
 import { type Warn, warnerFor } from '../warnings.js'
@@ -164,6 +165,10 @@ export class GuardCore<Source, More extends unknown[] = []> {
     }
     const row = loadRow && (await loadRow(view))
     if (loadRow && (row === undefined || row === null)) return { status: 404 }
+    if (isMessage(row))
+      throw new TypeError(
+        `The loader for ${requirement.text} gave a response or bytes, and no row; for a 404, give null`,
+      )
     return outcomeOf(view, requirement, row as object | undefined, others)
   }
 

@@ -1,5 +1,15 @@
 import type { Client } from '../client/client.js'
-import type { Action, AnyPolicy, Decision, Pattern, Permission, ResourceType, RoleName, RowFor } from '../types.js'
+import type {
+  Action,
+  AnyPolicy,
+  Decision,
+  Pattern,
+  Permission,
+  ResourceType,
+  RoleName,
+  RowFor,
+  RunTimeName,
+} from '../types.js'
 import type { LocalView } from '../view/local-view.js'
 import type { View } from '../view/view.js'
 import { type Awaitable, type Defaults, type Failure, GuardCore, type SourceOptions } from './core.js'
@@ -45,6 +55,7 @@ export interface HttpGuard<P extends AnyPolicy, Hook, Request, More extends unkn
   /** Passes if any row could. The gate for a list route, before its rows are filtered. */
   some(permission: Permission<P>): Hook
   /** Passes if one of the roles is held. */
+  role<Name extends string>(role: RunTimeName<Name>, ...orOthers: RunTimeName<Name>[]): Hook
   role(role: RoleName<P>, ...orOthers: RoleName<P>[]): Hook
   /** Takes permissions and other guards. One row for all of them may be loaded by options given last. */
   any<Row extends object = never>(...parts: Parts<P, Hook, Request, Row, More>): Guarding<Hook, Request, Row>
@@ -169,7 +180,7 @@ export function httpGuard<
       checkOptions('some()', extra, [])
       return guard(needsSomeRow(permission))
     },
-    role: (...roles) => guard(needsRole(...roles)),
+    role: (...roles: [string, ...string[]]) => guard(needsRole(...roles)),
     any: (...parts) => several('any', parts),
     all: (...parts) => several('all', parts),
     notDenied: (permission, rowOptions) => guard(needsNoDeny(permission), rowOptions),

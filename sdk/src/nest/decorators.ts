@@ -17,13 +17,16 @@ type Decorator = ClassDecorator & MethodDecorator
 const DEMANDS = 'gatepost:demands'
 const PUBLIC = 'gatepost:public'
 
-/** What a controller or one of its methods is decorated with, from the top down. */
-export function demandsOn(target: object): readonly Demand[] {
-  return Reflect.getMetadata(DEMANDS, target) ?? []
+/** What a controller, a function, or a prototype's method of this name is decorated with, from the top down. */
+export function demandsOn(target: object, name?: string | symbol): readonly Demand[] {
+  return (
+    (name === undefined ? Reflect.getMetadata(DEMANDS, target) : Reflect.getOwnMetadata(DEMANDS, target, name)) ?? []
+  )
 }
 
+/** A subclass inherits what is required, and not what is open. */
 export function isPublic(target: object): boolean {
-  return Reflect.getMetadata(PUBLIC, target) === true
+  return Reflect.getOwnMetadata(PUBLIC, target) === true
 }
 
 /**
@@ -45,6 +48,7 @@ export function Require(demand: Demand): Decorator {
   return (target: object, key?: string | symbol, descriptor?: PropertyDescriptor) => {
     const holder = descriptor?.value ?? target
     Reflect.defineMetadata(DEMANDS, [demand, ...demandsOn(holder)], holder)
+    if (key !== undefined) Reflect.defineMetadata(DEMANDS, [demand, ...demandsOn(target, key)], target, key)
     UseGuards(NeedsGatepostModule)(target, key as string, descriptor as PropertyDescriptor)
   }
 }

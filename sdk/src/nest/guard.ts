@@ -1,4 +1,4 @@
-import { type CanActivate, type ExecutionContext, HttpException, Inject } from '@nestjs/common'
+import { type CanActivate, type ExecutionContext, HttpException, Inject, type Type } from '@nestjs/common'
 import { ModuleRef } from '@nestjs/core'
 import { problemOf } from '../answers.js'
 import type { Client } from '../client/client.js'
@@ -6,6 +6,7 @@ import type { Failure, Refusal, SourceOptions } from '../guards/core.js'
 import { asError, httpGuard, type Step } from '../guards/http.js'
 import { type AnyRequest, type Demand, demandsOn, type Guard, isPublic, type More } from './decorators.js'
 import { translated } from './errors.js'
+import { demandsOfHandler } from './routes.js'
 import { OPTIONS } from './tokens.js'
 
 /** Each callback gets the request, and then Nest's `ModuleRef`. */
@@ -24,19 +25,25 @@ const UNGUARDED: Failure = {
 export class GatepostGuard implements CanActivate {
   readonly #options: Omit<GatepostOptions, 'gate'>
   readonly #guard: Guard
+  readonly #made = new WeakSet<object>()
   readonly #steps = new WeakMap<Demand, readonly Step<AnyRequest>[]>()
+  readonly #routes = new WeakMap<object, WeakMap<object, readonly Step<AnyRequest>[]>>()
 
   constructor({ gate, ...options }: GatepostOptions, modules: ModuleRef) {
+    const noted = (step: Step<AnyRequest>) => {
+      this.#made.add(step)
+      return step
+    }
     this.#options = options
-    this.#guard = httpGuard(gate, options, (step) => step, { moreOf: (): More => [modules] })
+    this.#guard = httpGuard(gate, options, noted, { moreOf: (): More => [modules] })
   }
 
-  /** Builds what a controller or a method requires. Throws if that could not work. */
-  stepsOn(target: object): Step<AnyRequest>[] {
-    return demandsOn(target).flatMap((demand) => {
+  /** Builds what is required. Throws if that could not work. */
+  stepsFor(demands: readonly Demand[]): Step<AnyRequest>[] {
+    return demands.flatMap((demand) => {
       const steps = this.#steps.get(demand) ?? [demand(this.#guard)].flat()
-      if (!steps.every((step) => typeof step === 'function'))
-        throw new TypeError("@Require's function must return a guard, or a list of them")
+      if (steps.length === 0 || !steps.every((step) => this.#made.has(step)))
+        throw new TypeError("@Require's function must return one or more guards, made by the guard that it is given")
       this.#steps.set(demand, steps)
       return steps
     })
@@ -45,12 +52,9 @@ export class GatepostGuard implements CanActivate {
   async canActivate(context: ExecutionContext): Promise<boolean> {
     // GraphQL has an entry point of its own.
     if (context.getType() !== 'http') return true
-    const [controller, handler] = [context.getClass(), context.getHandler()]
-    const steps = [...(isPublic(handler) ? [] : this.stepsOn(controller)), ...this.stepsOn(handler)]
     const request = context.switchToHttp().getRequest()
     try {
-      if (steps.length === 0 && !isPublic(handler) && !isPublic(controller)) await this.#refuse(UNGUARDED, request)
-      for (const step of steps) {
+      for (const step of this.#stepsOfRoute(context.getClass(), context.getHandler())) {
         const failure = await step(request)
         if (failure) await this.#refuse(failure, request)
       }
@@ -58,6 +62,18 @@ export class GatepostGuard implements CanActivate {
       throw translated(asError(thrown))
     }
     return true
+  }
+
+  #stepsOfRoute(controller: Type, handler: { name: string }): readonly Step<AnyRequest>[] {
+    const routes = this.#routes.get(controller) ?? new WeakMap()
+    const known = routes.get(handler)
+    if (known) return known
+    const own = demandsOfHandler(controller, handler)
+    const required = this.stepsFor([...(isPublic(handler) ? [] : demandsOn(controller)), ...(own ?? [])])
+    const isGuarded = own && (required.length > 0 || isPublic(handler) || isPublic(controller))
+    const steps = isGuarded ? required : [async () => UNGUARDED]
+    this.#routes.set(controller, routes.set(handler, steps))
+    return steps
   }
 
   async #refuse(failure: Failure, request: AnyRequest): Promise<never> {

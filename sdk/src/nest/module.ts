@@ -1,8 +1,9 @@
 import type { CanActivate, DynamicModule, ExecutionContext, FactoryProvider, ModuleMetadata } from '@nestjs/common'
-import { APP_GUARD, APP_INTERCEPTOR, MetadataScanner, ModulesContainer } from '@nestjs/core'
-import { demandsOn } from './decorators.js'
+import { APP_GUARD, APP_INTERCEPTOR, ModulesContainer } from '@nestjs/core'
+import { type Demand, demandsOn } from './decorators.js'
 import { TRANSLATING } from './errors.js'
 import { GatepostGuard, type GatepostOptions } from './guard.js'
+import { demandsOfMethod, methodsOf } from './routes.js'
 import { GATEPOST, OPTIONS } from './tokens.js'
 
 export type GatepostAsyncOptions = Pick<ModuleMetadata, 'imports'> &
@@ -34,9 +35,9 @@ export class GatepostModule {
 
 function globalGuard(guard: GatepostGuard, modules: ModulesContainer): CanActivate {
   for (const { controllers, providers } of modules.values()) {
-    for (const { metatype } of controllers.values()) for (const target of targetsIn(metatype)) guard.stepsOn(target)
+    for (const { metatype } of controllers.values()) guard.stepsFor(demandsIn(metatype))
     for (const { metatype } of providers.values()) {
-      if (!controllers.has(metatype as never) && targetsIn(metatype).some((target) => demandsOn(target).length > 0))
+      if (!controllers.has(metatype as never) && demandsIn(metatype).length > 0)
         throw new TypeError(`${metatype?.name} is not a controller, so what it requires would not be enforced`)
     }
   }
@@ -44,11 +45,10 @@ function globalGuard(guard: GatepostGuard, modules: ModulesContainer): CanActiva
   return { canActivate: (context) => namesGuard(context) || guard.canActivate(context) }
 }
 
-/** A class and its methods. */
-function targetsIn(type: unknown): object[] {
-  const prototype = typeof type === 'function' && type.prototype
-  if (!prototype) return []
-  return [type as object, ...new MetadataScanner().getAllMethodNames(prototype).map((name) => prototype[name])]
+/** Of a class and its methods. */
+function demandsIn(type: unknown): Demand[] {
+  if (typeof type !== 'function') return []
+  return [...demandsOn(type), ...methodsOf(type).flatMap((name) => demandsOfMethod(type, name))]
 }
 
 function namesGuard(context: ExecutionContext): boolean {

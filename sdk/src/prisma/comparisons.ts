@@ -34,6 +34,7 @@ export function comparison(leaf: Leaf, wanted: boolean, field: Subject): Where {
       return equalsAny(leaf.left, [leaf.right], wanted, field)
     case 'in':
       if (leaf.right.kind === 'list') return equalsAny(leaf.left, leaf.right.items, wanted, field)
+      if (type === UNTYPED) return field.refuse('is read as a list, so the map must give its type')
       return isList && holds(leaf.left, wanted, field)
     case 'owns':
     case 'names': {

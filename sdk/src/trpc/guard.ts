@@ -22,7 +22,7 @@ import {
   rowsIn,
 } from '../guards/requirements.js'
 import { following, freshViews } from '../guards/streams.js'
-import type { AnyPolicy, Permission, RegisteredPolicy, RoleName, RowFor } from '../types.js'
+import type { AnyPolicy, Permission, RegisteredPolicy, RoleName, RowFor, RunTimeName } from '../types.js'
 import type { LocalView } from '../view/local-view.js'
 import type { View } from '../view/view.js'
 import { type Call, carrying, GUARDS, proceed, trailOf, ViewLease } from './calls.js'
@@ -78,6 +78,7 @@ export interface Guard<Context, P extends AnyPolicy = AnyPolicy> {
     options: RowOptions<Context, Input, Row>,
   ): WithRow<Context, P, Input, Row>
   /** Passes if one of the roles is held. */
+  requireRole<Name extends string>(role: RunTimeName<Name>, ...orOthers: RunTimeName<Name>[]): Plain<Context, P>
   requireRole(role: RoleName<P>, ...orOthers: RoleName<P>[]): Plain<Context, P>
   /** Passes if any row could. The gate for a list, before its rows are filtered. */
   some(permission: Permission<P>): Plain<Context, P>

@@ -10,7 +10,8 @@ type Fields = Record<string, unknown>
 /** A plain copy of a row, without the fields at these dotted paths. What it keeps is not copied in turn. */
 export function without(row: object, paths: readonly string[]): Fields {
   const kept = shownFields(row).flatMap(([key, value]) => {
-    if (paths.includes(key)) return []
+    // A raw row has a relation's fields under dotted keys.
+    if (paths.some((path) => `${key}.`.startsWith(`${path}.`))) return []
     const inner = paths.flatMap((path) => (path.startsWith(`${key}.`) ? path.slice(key.length + 1) : []))
     return [[key, inner.length > 0 ? within(value, inner, 0) : value]]
   })

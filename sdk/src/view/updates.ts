@@ -1,16 +1,12 @@
 import { Decimal } from '../../../engine/conditions/decimal.js'
 import { UNREADABLE } from '../../../engine/conditions/withheld.js'
-import { isObject } from '../../../engine/json.js'
 import { limits } from '../../../engine/limits.js'
 import type { ResourceType } from '../../../engine/policy/model.js'
-import { quote } from '../../../engine/text.js'
 import { copyOfRow } from '../rows/copy.js'
-import { fieldOf } from '../rows/fields.js'
-import { isPlain, OPAQUE, primitiveOf } from '../rows/scalars.js'
+import { OPAQUE, primitiveOf } from '../rows/scalars.js'
 import type { Decision } from '../types.js'
-import { assertRow, Malformed } from '../values.js'
-
-type Fields = Record<string, unknown>
+import { assertRow } from '../values.js'
+import { isFields, isSameId, patched, withValue } from './patches.js'
 
 /** Decides an update by checks of the row as it is and as it would be. Throws Malformed if either is no row. */
 export function judgeUpdate(
@@ -25,12 +21,20 @@ export function judgeUpdate(
   const asItIs = check(permission, row)
   if (!asItIs.allowed) return asItIs
   const before = copyOfRow(row)
-  const after = patched(before, patch)
+  const { after, named } = patched(before, patch)
+  // Saving it would write over another row.
+  const id = ['id', '_id'].find((key) => named.includes(key) && !isSameId(before, after, key))
+  if (id) return { ...asItIs, allowed: false, reason: 'invalid', error: `patch: may not change ${id}`, field: id }
   const asItWouldBe = check(permission, after)
   if (!asItWouldBe.allowed) return asItWouldBe
-  const named = Object.keys(copyOfRow(patch)).filter((key) => fieldOf(patch, key) !== undefined)
+  const isNamed = (key: string) => named.some((one) => one.startsWith(`${key}.`))
+  // A relation changes with its key.
+  const touched = [
+    ...named,
+    ...Object.keys(after).filter((key) => !Object.is(after[key], before[key]) && !isNamed(key)),
+  ]
   const changes = (path: string) =>
-    named.some((key) => `${path}.`.startsWith(`${key}.`) || key.startsWith(`${path}.`) || isWithinList(key, path)) &&
+    touched.some((key) => `${path}.`.startsWith(`${key}.`) || key.startsWith(`${path}.`) || isWithinList(key, path)) &&
     !isSameAt(before, after, path.split('.'))
   if (type?.tenant !== undefined && changes(type.tenant)) {
     // Owning a row, or having it shared, is no leave to put it among another tenant's.
@@ -48,32 +52,6 @@ export function judgeUpdate(
     }
   }
   return asItIs
-}
-
-/** As ORMs take a patch: undefined leaves a field alone, and a dotted key names a nested one. */
-function patched(row: Fields, patch: object): Fields {
-  let result = row
-  for (const [key, copied] of Object.entries(copyOfRow(patch))) {
-    if (/(^|\.)\$/.test(key)) throw new Malformed(`patch: ${quote(key)} is an operator; give the fields' new values`)
-    // Query builders take a function for a value that the database works out.
-    const value = typeof fieldOf(patch, key) === 'function' ? UNREADABLE : copied
-    if (value === undefined) continue
-    const path = key.split('.')
-    if (path.length > limits.nesting) throw new Malformed(`patch: ${quote(key)} is nested too deeply`)
-    result = withValue(result, path, value)
-  }
-  return result
-}
-
-function withValue(holder: unknown, [key = '', ...inner]: readonly string[], value: unknown): Fields {
-  const copy: Fields = Object.assign(Object.create(null), isObject(holder) ? holder : undefined)
-  // What a copy's `toJSON` gives is of the value as it was.
-  if (typeof copy.toJSON === 'function') copy.toJSON = undefined
-  const old = copy[key]
-  // The rest of what is within a list, or within what cannot be read, is not known.
-  const isOpen = old === undefined || old === null || (isObject(old) && isPlain(old))
-  copy[key] = inner.length === 0 ? value : isOpen ? withValue(old, inner, value) : UNREADABLE
-  return copy
 }
 
 /** `items.0.price` names a part of `items.price`. */
@@ -99,8 +77,4 @@ function isEqual(a: unknown, b: unknown, depth: number): boolean {
     return Array.isArray(b) && a.length === b.length && a.every((item, at) => isEqual(item, b[at], depth + 1))
   if (isFields(a)) return isFields(b) && Object.keys({ ...a, ...b }).every((key) => isEqual(a[key], b[key], depth + 1))
   return a === b || (typeof (typeof a === 'bigint' ? b : a) === 'number' && primitiveOf(a) === primitiveOf(b))
-}
-
-function isFields(value: unknown): value is Fields {
-  return isObject(value) && isPlain(value) && value !== OPAQUE
 }

@@ -134,6 +134,9 @@ await gate.admin.subjects.revoke('alice', custom)
 await gate.admin.changes([{ op: 'assign', subject: { id: 'alice' }, role: custom }])
 await gate.check({ role: custom })
 gate.admin.subjects.list({ role: custom })
+forExpress.createGuard(gate).role(custom)
+// @ts-expect-error
+forExpress.createGuard(gate).role('admn')
 access.hasAnyRole(['admin', custom].filter((role) => access.hasRole(role)))
 // @ts-expect-error
 await gate.admin.changes([{ op: 'assign', subject: { id: 'alice' }, role: 'admn' }])
