@@ -17,7 +17,8 @@ const project = (name, include, timeout, ...setups) => ({
 
 export default defineConfig({
   test: {
-    maxWorkers: 2,
+    // More than two cores would suggest: many tests wait for leases and timeouts.
+    maxWorkers: 3,
     projects: [
       project('main', ['{engine,service,sdk}/test/**/*.test.ts', 'test/*.test.ts'], 120_000),
       // These need the npm registry, and Chromium.

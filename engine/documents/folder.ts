@@ -1,6 +1,8 @@
 import { isObject } from '../json.js'
+import { documentSchema } from '../policy/document.js'
 import { DEFAULT_SUBJECT_TYPE } from '../policy/model.js'
-import type { Path, Problem } from '../problems.js'
+import { type Path, type Problem, suggest } from '../problems.js'
+import { quote } from '../text.js'
 
 // A folder of files as one policy.
 
@@ -8,6 +10,8 @@ export interface FolderEntry {
   readonly name: string
   readonly isFolder: boolean
 }
+
+const SECTIONS = Object.keys(documentSchema.shape)
 
 export const IS_TEST_FILE: RegExp = /\.test\.(ya?ml|json)$/i
 
@@ -58,6 +62,10 @@ export function mergeDocuments(parts: readonly PolicyPart[]): Merged {
     if (!isObject(given)) return void problems.push({ file, path: at, message: 'must be an object' })
     for (const [key, value] of Object.entries(given)) {
       const path = [...at, key]
+      if (at.length === 0 && !SECTIONS.includes(key)) {
+        problems.push({ file, path, message: `unknown key ${quote(key)}${suggest(key, SECTIONS)}` })
+        continue
+      }
       const earlier = origins.get(JSON.stringify(path))
       if (!earlier) origins.set(JSON.stringify(path), { file, path })
       if (isShared(path)) {

@@ -47,7 +47,7 @@ class Names {
 }
 
 /** Names that differ in a number are a series, and no slip. */
-function isSlip(name: string, meant: string): boolean {
+export function isSlip(name: string, meant: string): boolean {
   if (Math.abs(name.length - meant.length) > 1) return false
   const [a = '', b = ''] = [name, meant].map((one) => one.toLowerCase())
   const edits = distance(a, b)
@@ -110,6 +110,21 @@ export function hintsFor(
   }
   for (const [place, { type }] of (document.records ?? []).entries()) hintOfType(['records', place, 'type'], type)
   return hints
+}
+
+/** What a type, or a permission, that somebody asks about may have been meant to be. */
+export function hintAbout(name: string, { types, grants }: Surroundings): string | undefined {
+  const [type = ''] = name.split(':')
+  const declared = types.flatMap(([one, { actions = [] }]) => actions.map((action) => `${one}:${action}`))
+  const permissions = [...declared, ...grants.map(({ permission }) => permission)]
+  const known = new Set([
+    ...types.flatMap(([one, { parents = {} }]) => [one, ...Object.values(parents)]),
+    ...permissions.map(typeOf),
+  ])
+  known.delete('*')
+  if (!known.has(type)) return `type ${quote(type)} is not declared, and no global role names it${suggest(type, known)}`
+  const meant = !permissions.includes(name) && permissions.find((one) => !one.includes('*') && isSlip(name, one))
+  return meant ? `did you mean ${quote(meant)}?` : undefined
 }
 
 function* rulesIn({ roles, tenants, denies, subjects }: PolicyDocument): Generator<[Path, Grant]> {

@@ -18,12 +18,22 @@ export function implies(first: Residual, second: Residual): boolean {
     if (a.kind === 'or') return without(a.of, b, 'or').every((part) => follows(part, b))
     if (b.kind === 'and') return without(b.of, a, 'and').every((part) => follows(a, part))
     if (a.kind === 'and' && a.of.some((part) => follows(part, b))) return true
-    if (b.kind === 'or') return b.of.some((part) => follows(a, part))
+    if (b.kind === 'or')
+      return b.of.some((part) => follows(a, part)) || (casesOf(a)?.every((one) => follows(one, b)) ?? false)
     if (a.kind === 'not' && b.kind === 'not') return isWithin(b.of, a.of)
     return a.kind !== 'and' && isWithin(a, b)
   }
   if (typeof first === 'boolean' || typeof second === 'boolean') return first === false || second === true
   return follows(first, second)
+}
+
+/** `x && (y || z)` is `x && y` or `x && z`. */
+function casesOf(whole: Condition): Condition[] | undefined {
+  if (whole.kind !== 'and') return undefined
+  const choice = whole.of.find((part) => part.kind === 'or')
+  if (choice?.kind !== 'or') return undefined
+  const rest = whole.of.filter((part) => part !== choice)
+  return choice.of.map((part) => ({ kind: 'and', of: [...rest, ...(part.kind === 'and' ? part.of : [part])] }))
 }
 
 /** The parts that the other side does not have too. */

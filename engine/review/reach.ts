@@ -50,10 +50,12 @@ export function* reachOf(
 
   const moved = new RefMap<true>()
   for (const { row } of moves) moved.set(row, true)
+  const leadsTo = (type: string) =>
+    new Set([type, ...[before, after].flatMap(({ rules }) => rules.typesAbove(type).flatMap((some) => [...some]))])
   return {
     isNone: groups.size === 0 && moves.length === 0,
     reaches: (subject) => subject.groups?.some(({ id }) => groups.has(id)) === true || holdsRowAbove(subject),
-    descents: [descentOf(from, moved), descentOf(to, moved)],
+    descents: [descentOf(from, moved, leadsTo), descentOf(to, moved, leadsTo)],
   }
 }
 
@@ -74,8 +76,8 @@ function* waysDown(records: Records, moves: readonly Move[]): Steps<RefMap<Ref[]
   return children
 }
 
-/** If what is below a row differs at all, it differs in a moved row; so those stand for the rest. */
-function descentOf(children: RefMap<Ref[]>, moved: RefMap<true>): Descent {
+/** If the rows of a type below a row differ at all, a moved row that can lead to that type differs; so those stand for the rest. */
+function descentOf(children: RefMap<Ref[]>, moved: RefMap<true>, leadsTo: (type: string) => Set<string>): Descent {
   function below(row: Ref): Ref[] {
     const seen = new RefMap<true>()
     const rows = [row]
@@ -93,5 +95,11 @@ function descentOf(children: RefMap<Ref[]>, moved: RefMap<true>): Descent {
     known.set(row, found)
     return found
   }
-  return (rows, type) => [...new Set(BY_NAME([...rows, ...rows.flatMap(movedBelow)], type))].sort()
+  const leading = new Map<string, Set<string>>()
+  return (rows, type) => {
+    const types = leading.get(type) ?? leadsTo(type)
+    leading.set(type, types)
+    const standIns = rows.flatMap(movedBelow).filter((row) => types.has(row.type))
+    return [...new Set(BY_NAME([...rows, ...standIns], type))].sort()
+  }
 }

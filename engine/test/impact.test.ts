@@ -1,6 +1,8 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
+import { parseCondition } from '../conditions/parse.js'
 import { impactOf } from '../review/impact.js'
+import { implies } from '../review/implication.js'
 import { finish } from '../steps.js'
 import { check, NOW, operation, policy, TENANTS } from './support/arbitraries.js'
 import { engineOf, refusals, SEED } from './support/engine.js'
@@ -197,4 +199,32 @@ test.each([
     { op: 'assign', subject: { id: 'a' }, role: 'r', expiresAt },
   ])
   expect(impact.entries).toMatchObject([{ permission: 'doc:read', effect, conditional: true }])
+})
+
+test('a moved row shows only for the types that can be at or below it', () => {
+  const page = (projectId) => ({ type: 'page', id: 'p', properties: { projectId } })
+  const document = {
+    resources: {
+      issue: { parents: { projectId: 'project' } },
+      page: { parents: { projectId: 'project', up: 'page' } },
+    },
+    roles: { viewer: { permissions: ['issue:read', 'page:read'] } },
+    subjects: [{ id: 'ann', roles: [{ role: 'viewer', resource: { type: 'project', id: 'a' } }] }],
+    records: [page('a')],
+  }
+  const changes = engineOf(document).write({
+    op: 'putRecord',
+    type: 'page',
+    id: 'p',
+    value: { properties: page('b').properties },
+  })
+  const impact = finish(impactOf(engineOf(document).index, changes, NOW))
+  expect(JSON.stringify(impact).match(/\w+:read/g)).toEqual(['page:read'])
+})
+
+test('a condition that is narrowed around a choice is plainly the narrower', () => {
+  const [narrow, wide] = ['resource.a && (resource.b || resource.c)', 'resource.a && resource.b || resource.c'].map(
+    parseCondition,
+  )
+  expect([implies(narrow, wide), implies(wide, narrow)]).toEqual([true, false])
 })

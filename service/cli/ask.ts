@@ -3,6 +3,7 @@ import type { CheckRequest } from '../../sdk/src/index.js'
 import { StartError } from '../errors.js'
 import { explanationOf } from '../phrases/explanation.js'
 import { withService } from './connect.js'
+import { printHint } from './live-rules.js'
 import { paint, printJson } from './output.js'
 
 export interface SubjectOptions {
@@ -43,6 +44,8 @@ export function check(
       const verdict = decision.allowed ? paint('green', 'Allowed') : paint('red', 'Refused')
       console.log([`${verdict} (${decision.reason})`, ...explanationOf(decision)].join('\n  '))
     }
+    const isUnnamed = decision.reason === 'no_grant' || decision.reason === 'unknown_permission'
+    if (isUnnamed && !options.role) await printHint(gate.admin, name)
     if (!decision.allowed) process.exitCode = decision.reason === 'invalid' ? 1 : 2
   })
 }

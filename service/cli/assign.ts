@@ -7,6 +7,7 @@ import { limitsText } from '../phrases/explanation.js'
 import type { SubjectOptions } from './ask.js'
 import { withService } from './connect.js'
 import { rowIn, timeIn } from './flags.js'
+import { printHint } from './live-rules.js'
 import { printJson } from './output.js'
 
 export type Options = SubjectOptions & {
@@ -30,6 +31,7 @@ export function assign(id: string, role: string, options: Options): Promise<void
     })
     if (!keepLonger && expiryOf(limits) <= Date.now())
       console.error('gatepost: that time has passed, so the role has no effect')
+    if (limits.resource) await printHint(admin, limits.resource.type)
     const what = `${quote(role)}${limitsText(limits)}`
     const was = replaced ? ` It was ${replaced.expiresAt ? `until ${replaced.expiresAt}` : 'permanent'}.` : ''
     if (options.json) printJson(written)
@@ -101,12 +103,15 @@ function assignmentsOf(subject: Subject | undefined, role: string): Assignment[]
   return subject?.roles.filter((entry) => entry.role === role) ?? []
 }
 
-/** Undefined also if the token may not read the whole subject, as one that is confined to a tenant may not. */
+/** A token that is confined to a tenant reads that tenant's part. */
 export async function subjectOf(admin: Admin, id: string, type: string | undefined): Promise<Subject | undefined> {
+  const read = (tenant?: string) => admin.subjects.get({ id, type }, { tenant })
   try {
-    return await admin.subjects.get({ id, type })
+    return await read().catch((error) =>
+      error.code === 'wrong_tenant' ? read(error.problem.tenant) : Promise.reject(error),
+    )
   } catch (error) {
-    if (codeOf(error) === 'not_found' || codeOf(error) === 'wrong_tenant') return undefined
+    if (codeOf(error) === 'not_found') return undefined
     throw error
   }
 }

@@ -4,7 +4,7 @@ import { finish } from '../../engine/steps.js'
 import { fromCasbin } from './convert/casbin.js'
 import { readModel } from './convert/casbin-model.js'
 import { fromSheet, type SheetOptions } from './convert/csv.js'
-import { csvSheet, isWorkbook, workbookSheet } from './convert/sheet.js'
+import { csvSheet, isWorkbook } from './convert/sheet.js'
 import { readBytes, readTextFile, textOf } from './files/read.js'
 import { policyText } from './plan.js'
 import type { FileOptions } from './policy-file.js'
@@ -21,7 +21,7 @@ export async function convertCsv(
 ): Promise<void> {
   const bytes = readBytes(file)
   const sheet = isWorkbook(file, bytes)
-    ? await workbookSheet(file, bytes, options.sheet)
+    ? await (await import('./convert/workbook.js')).workbookSheet(file, bytes, options.sheet)
     : csvSheet(file, textOf(file, bytes, options.encoding))
   const document = fromSheet(file, sheet, options)
   finish(readDocument(document))

@@ -177,9 +177,9 @@ Commands find the service through GATEPOST_URL (http://127.0.0.1:7467) and GATEP
 Exit status: 0 done; 1 failed; 2 a check was refused, or a plan has changes; 3 the service is unavailable.`,
 )
 
-program.hook('preAction', (_, command) => {
+program.hook('preAction', async (_, command) => {
   const { envFile } = program.opts()
-  if (envFile !== undefined) process.loadEnvFile(envFile)
+  if (envFile !== undefined) (await import('./files/env.js')).loadEnvFile(envFile)
   if (command.name() === 'serve') return
   // A reader such as `head` may leave early. The work goes on, and its status stands.
   process.stdout.on('error', (error) => {

@@ -2,15 +2,15 @@ import { writeFileSync } from 'node:fs'
 import { createInterface } from 'node:readline/promises'
 import { stringify } from 'yaml'
 import { readDocument } from '../../engine/policy/document.js'
-import { expandGrant } from '../../engine/policy/model.js'
 import type { Path } from '../../engine/problems.js'
-import { hintsFor, type Surroundings } from '../../engine/review/hints.js'
+import { hintsFor } from '../../engine/review/hints.js'
 import { finish } from '../../engine/steps.js'
 import { type Admin, type ApplyOptions, type PolicyDocument, type Report, RequestError } from '../../sdk/src/index.js'
 import { StartError } from '../errors.js'
 import { withProgress, withService } from './connect.js'
 import { attempt, type Diagnostic } from './files/locate.js'
 import { readSource } from './files/source.js'
+import { liveRules } from './live-rules.js'
 import { counted, printJson } from './output.js'
 import { dataWarning, formatPlan, removalsIn } from './plan-text.js'
 import { type FileOptions, failWith, formatDiagnostic } from './policy-file.js'
@@ -51,17 +51,6 @@ async function makePlan(
       ),
       options,
     )
-  }
-}
-
-async function liveRules(admin: Admin): Promise<Surroundings> {
-  const all = { limit: 1000 }
-  const [types, roles] = await Promise.all([admin.resources.list(all).toArray(), admin.roles.list(all).toArray()])
-  return {
-    types: types.map((type) => [type.type, type]),
-    grants: roles.flatMap(({ permissions }) =>
-      permissions.map((grant) => ({ permission: expandGrant(grant).permission })),
-    ),
   }
 }
 

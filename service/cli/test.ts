@@ -8,15 +8,16 @@ import type { PolicyIndex } from '../../engine/index/policy-index.js'
 import { isObject } from '../../engine/json.js'
 import { typeOf } from '../../engine/permission.js'
 import * as field from '../../engine/policy/fields.js'
-import { expandGrant } from '../../engine/policy/model.js'
+import { expandGrant, unlessEmpty } from '../../engine/policy/model.js'
 import { closed, read } from '../../engine/policy/reading.js'
 import { type Path, type Problem, suggest } from '../../engine/problems.js'
+import { isSlip } from '../../engine/review/hints.js'
 import { patternsOf } from '../../engine/review/universe.js'
 import { placeOf } from '../../engine/review/warnings.js'
 import { quote } from '../../engine/text.js'
 import { StartError } from '../errors.js'
 import { explanationOf } from '../phrases/explanation.js'
-import { attempt, locate } from './files/locate.js'
+import { attempt, type Diagnostic, locate } from './files/locate.js'
 import { filesIn, isFolder, parseFileText, readTextFile, STANDARD_INPUT } from './files/read.js'
 import { counted, printJson } from './output.js'
 import { type FileOptions, failWith, formatDiagnostic, loadPolicyFile } from './policy-file.js'
@@ -46,6 +47,7 @@ export function test(
   if (files.length === 0) throw new StartError('There are no files named *.test.yaml here')
   const policies = new Map<string, ReturnType<typeof loadPolicyFile> & { reached: Set<string> }>()
   let total = 0
+  const hints: Diagnostic[] = []
   const failures = files.flatMap((file) => {
     const text = readTextFile(file, options.encoding)
     const isProperty = (keys: readonly string[]) => keys.includes('properties') || keys.includes('context')
@@ -57,10 +59,23 @@ export function test(
     const policy = policies.get(policyFile) ?? { ...loadPolicyFile(policyFile, options), reached: new Set<string>() }
     policies.set(policyFile, policy)
     total += suite.tests.length
-    const failed = suite.tests.flatMap((one, place) =>
+    const outcomes = suite.tests.map((one, place) =>
       run(policy.index, { now: suite.now, ...one }, ['tests', place], policy.reached),
     )
-    return locate(file, text, failed, 'error')
+    hints.push(
+      ...locate(
+        file,
+        text,
+        outcomes.flatMap(({ hint }) => hint ?? []),
+        'hint',
+      ),
+    )
+    return locate(
+      file,
+      text,
+      outcomes.flatMap(({ failure }) => failure ?? []),
+      'error',
+    )
   })
   const unreached = [...policies.values()].flatMap(({ index, reached, ...source }) => {
     const rules = rulesOf(index).filter(({ key }) => !reached.has(key))
@@ -69,9 +84,16 @@ export function test(
       'warning',
     )
   })
-  if (options.json) printJson({ passed: total - failures.length, failed: failures.length, failures, unreached })
+  if (options.json)
+    printJson({
+      passed: total - failures.length,
+      failed: failures.length,
+      failures,
+      unreached,
+      hints: unlessEmpty(hints),
+    })
   else {
-    for (const diagnostic of [...failures, ...unreached]) console.log(formatDiagnostic(diagnostic))
+    for (const diagnostic of [...failures, ...hints, ...unreached]) console.log(formatDiagnostic(diagnostic))
     console.log(
       `${counted(total, 'test')}: ${total - failures.length} passed, ${failures.length} failed; ${counted(unreached.length, 'rule')} not reached.`,
     )
@@ -97,7 +119,7 @@ function run(
   { name, now, expect, ...given }: z.output<typeof suiteSchema>['tests'][number],
   path: Path,
   reached: Set<string>,
-): Problem[] {
+): { failure?: Problem; hint?: Problem | undefined } {
   const subject = isObject(given.subject)
     ? given.subject
     : (given.subject ?? null) === null
@@ -113,16 +135,34 @@ function run(
       if (rule?.kind === 'deny') reached.add(JSON.stringify(rule.deny.id))
     },
   )
-  if (!result) return []
+  if (!result) return {}
   const { reason } = result
   const passes =
     expect === 'deny'
       ? reason === 'denied' || reason === 'no_grant'
       : reason === (expect === 'allow' ? 'granted' : expect)
   const typo = 'error' in check ? undefined : typoIn(index, check, expect === 'deny' && reason === 'no_grant')
-  if (passes && !typo) return []
+  if (passes && !typo)
+    return { hint: 'error' in check || result.allowed ? undefined : slipIn(given, result.missing, path) }
   const why = typo ? [typo] : explanationOf(result)
-  return [{ path, message: [`${name ? `${name}: ` : ''}expected ${expect}, got ${reason}`, ...why].join('\n    ') }]
+  const message = [`${name ? `${name}: ` : ''}expected ${expect}, got ${reason}`, ...why].join('\n    ')
+  return { failure: { path, message } }
+}
+
+/** A refusal may rest on a value that is missing only because the test misspells its name. */
+function slipIn(
+  given: Record<string, unknown>,
+  missing: readonly string[] | undefined,
+  path: Path,
+): Problem | undefined {
+  for (const name of missing ?? []) {
+    const [root = '', key = ''] = name.split('.')
+    const holder = given[root]
+    const values = root === 'context' || !isObject(holder) ? holder : holder.properties
+    const slip = isObject(values) && Object.keys(values).find((one) => one !== key && isSlip(one, key))
+    if (slip) return { path, message: `this is refused with ${name} missing, and ${quote(slip)} is given` }
+  }
+  return undefined
 }
 
 function typoIn(

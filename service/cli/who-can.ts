@@ -5,6 +5,7 @@ import { StartError } from '../errors.js'
 import { WHO_MAY_PATH, type WhoMayAnswer, whoMayRequest } from '../who-may.js'
 import { objectOf, type SubjectOptions } from './ask.js'
 import { post, withProgress, withService } from './connect.js'
+import { printHint } from './live-rules.js'
 import { printJson, printTable } from './output.js'
 
 export function whoCan(
@@ -27,6 +28,7 @@ export function whoCan(
       context,
       resource: id === undefined ? properties : { ...properties, id },
     })
+    if (!anonymous.allowed) await printHint(gate.admin, permission)
     if (anonymous.reason === 'unknown_permission')
       throw new StartError(`The type of ${quote(permission)} has no such action`)
     if (anonymous.error) throw new StartError(anonymous.error)
@@ -38,6 +40,10 @@ export function whoCan(
         ['Subject', 'Type'],
         results.map((one) => [one.id, one.type]),
         'No stored subject can.',
+      )
+    if (results.length === 0 && id !== undefined && properties === undefined)
+      console.error(
+        'gatepost: unless the row is a stored record, give its tenant, owner and the rest with --properties',
       )
     if (anonymous.allowed) console.error('gatepost: so can anonymous callers')
   })

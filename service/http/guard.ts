@@ -29,7 +29,7 @@ export function guardRoutes(app: FastifyInstance, tokens: TokenVerifier): void {
 function admit(request: FastifyRequest, caller: Caller, guard: Guard | undefined): void {
   if (!guard || guard.access === 'public') throw new ApiError('not_found', 'There is no such route. See /docs.')
   requireScope(caller, guard.access)
-  if (caller.tenant !== undefined && guard.tenantIn !== 'body') {
+  if (caller.tenant !== undefined && guard.tenantIn !== 'body' && guard.tenantIn !== 'nowhere') {
     if (!guard.tenantIn)
       throw new ApiError('wrong_tenant', 'A token that is confined to a tenant may not use this route.')
     const { query, params } = request as { query: { tenant?: unknown }; params: { id?: unknown } }

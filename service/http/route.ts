@@ -21,9 +21,9 @@ export interface Guard {
   readonly access: 'public' | readonly Scope[]
   /**
    * Where a request names its tenant: in `?tenant=`, as the `id` in its path, or in its body, for the handler to
-   * check. A route that has none of these is closed to tokens that are confined to a tenant.
+   * check; or nowhere, if the answer is about no tenant. A route that does not say is closed to confined tokens.
    */
-  readonly tenantIn?: 'query' | 'path' | 'body'
+  readonly tenantIn?: 'query' | 'path' | 'body' | 'nowhere'
 }
 
 /** A route and its documentation. The same schemas read its input and describe it in OpenAPI. */

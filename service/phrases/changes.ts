@@ -57,8 +57,17 @@ export function differencesIn(change: Change): Difference[] {
   return [...only('-', old, next), ...only('+', next, old)]
 }
 
-/** Of the grants that a role keeps, those that drop a limit, which is a gain, or take one on, which is a loss. */
+/** A type, or a grant that a role keeps, may drop a limit, which is a gain, or take one on, which is a loss. */
 export function limitShiftsIn(change: Change): { effect: 'gain' | 'lose'; text: string }[] {
+  if (change.kind === 'resource' && change.before && !change.before.isolated !== !change.after?.isolated)
+    return change.before.isolated
+      ? [
+          {
+            effect: 'gain',
+            text: `${change.type} is no longer isolated, so its rows can be reached from other tenants`,
+          },
+        ]
+      : [{ effect: 'lose', text: `${change.type} is now isolated, so its rows are reached only in their own tenant` }]
   if (change.kind !== 'role' || !change.before || !change.after) return []
   const [old, next] = [change.before, change.after].map(({ permissions }) => {
     const only = new Map<string, Grant | undefined>()

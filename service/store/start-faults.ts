@@ -1,4 +1,5 @@
 import { codeOf, reasonOf, StartError } from '../errors.js'
+import { faultInWords } from '../system-errors.js'
 
 const PRIVATE_CA =
   "the server's certificate is from a CA that Node does not know; add sslrootcert=/path/to/ca.pem to the URL"
@@ -25,7 +26,8 @@ export function startFault(error: unknown): StartError {
   if (error instanceof StartError) return error
   const reason = reasonOf(error)
   const [, cure] = CURES.find(([fault]) => fault.test(`${firstCode(error)} ${reason}`)) ?? []
-  return new StartError(`DATABASE_URL: ${reason}${cure ? `; ${cure}` : ''}`)
+  const isOfFile = /^(ENOENT|EISDIR|EACCES)$/.test(firstCode(error) ?? '')
+  return new StartError(`DATABASE_URL: ${isOfFile ? faultInWords(error) : reason}${cure ? `; ${cure}` : ''}`)
 }
 
 function firstCode(error: unknown): string | undefined {

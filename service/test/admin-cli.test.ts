@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process'
-import { readFileSync } from 'node:fs'
+import { readFileSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { beforeEach, describe, expect, test } from 'vitest'
@@ -48,6 +48,11 @@ describe('a folder', () => {
         ),
       ])
     }
+    const stray = folderWith({ ...FILES, 'policy/z.yaml': 'denys: {}\n' })
+    symlinkSync('..', join(stray, 'policy/roles/up'))
+    expect((await run('validate policy', stray)).stdout).toMatch(
+      /^policy.z.yaml:1:1: .*did you mean "denies".*\n1 error/,
+    )
     const wrong = folderWith({ ...FILES, 'policy/z.yaml': 'subjects:\n  - id: bob\n    roles: [raeder]\n' })
     for (const command of ['validate', 'plan']) {
       const { stdout, stderr } = await run(`${command} policy`, wrong)
@@ -205,6 +210,57 @@ test('a terminal gets colour, unless NO_COLOR is set', async () => {
 test('--env-file adds settings, and those of the environment come first', async () => {
   const cwd = folderWith({ 'a.env': `GATEPOST_URL=http://127.0.0.1:1\nGATEPOST_TOKEN="${tokenOf()}"\n` })
   expect((await gatepost(['tenants', '--env-file', 'a.env'], { GATEPOST_URL: api.url }, cwd)).stdout).toContain('acme')
+})
+
+test.each(['utf8', 'utf16le'])(
+  '--env-file loses no setting of a %s file, and refuses a line that it cannot read',
+  async (encoding) => {
+    const lines = [
+      '\uFEFF  # a note',
+      `export GATEPOST_URL = ${api.url} # here`,
+      'NOTE="two',
+      'lines"',
+      ' ',
+      `GATEPOST_TOKEN='${tokenOf()}'`,
+    ]
+    const withLines = (more) =>
+      gatepost(
+        ['tenants', '--env-file', 'a.env'],
+        { GATEPOST_URL: '' },
+        folderWith({ 'a.env': Buffer.from([...lines, ...more].join('\r\n'), encoding) }),
+      )
+    expect((await withLines([])).stdout).toContain('acme')
+    for (const more of [['GATEPOST_JWT_ISSUER: x'], ['A="b', 'C="d"']])
+      expect(await withLines(more)).toMatchObject({ status: 1, stderr: expect.stringContaining('a.env:7: ') })
+  },
+)
+
+test('a misspelt name in a question, a share or a test gets a hint, and the status stands', async () => {
+  const resource = { id: 1, properties: { staus: 'open' } }
+  const cwd = folderWith({
+    'p.yaml':
+      'roles: { everyone: { permissions: [{ permission: "a:b", when: resource.status == "open" }] } }\nversion: 1',
+    'p.test.yaml': JSON.stringify({ tests: [{ permission: 'a:b', resource, expect: 'deny' }] }),
+  })
+  const CASES = [
+    ['check alice psot:read', 2, 'did you mean "post"'],
+    ['check alice post:raed', 2, 'did you mean "post:read"'],
+    ['who-can psot:read', 0, 'did you mean "post"'],
+    ['assign alice editor --resource psot:1', 0, 'did you mean "post"'],
+    ['test', 0, 'resource.status missing, and "staus" is given'],
+  ]
+  for (const [line, status, text] of CASES) {
+    const result = await run(line, cwd)
+    expect([line, result.status, result.stdout + result.stderr]).toEqual([line, status, expect.stringContaining(text)])
+  }
+})
+
+test('with a confined token, a revoke that leaves the role on a row says so', async () => {
+  await run('assign zed editor --tenant acme --resource post:1')
+  expect(await gatepost(['revoke', 'zed', 'editor', '--tenant', 'acme'], settings({ tenant: 'acme' }))).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('on post "1"'),
+  })
 })
 
 test('no raw system error reaches the user', async () => {

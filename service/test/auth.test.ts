@@ -55,7 +55,8 @@ describe('the route table', () => {
       if ((await api.as({ scope }).send(route.method, path, route.example?.body)).status !== 403)
         opened.push(route.name)
     }
-    expect(opened).toEqual(guarded.filter(isMeant).map(({ name }) => name))
+    const isOpen = (route) => isMeant(route) || (route.name === 'getCaller' && guarded.some(isMeant))
+    expect(opened).toEqual(guarded.filter(isOpen).map(({ name }) => name))
   })
 
   test.each(['/%761/roles', '/v1/roles/', '//v1/roles', '/docs/../v1/roles', '/V1/roles', '/v1/roles;/docs'])(

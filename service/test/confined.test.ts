@@ -104,7 +104,7 @@ const PROBES = {
   ),
   reportDecisions: [{ body: routes.find(({ name }) => name === 'reportDecisions').example.body }],
   sendReceipt: [{ body: routes.find(({ name }) => name === 'sendReceipt').example.body }],
-  getCaller: inAcme('/v1/caller'),
+  getCaller: [{}],
   listRoles: inAcme('/v1/roles'),
   getRole: inAcme('/v1/roles/spy', '/v1/roles/triager'),
   listAssignableRoles: inAcme(

@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { newEnforcer, newModelFromString, StringAdapter } from 'casbin'
 import fc from 'fast-check'
+import { strFromU8, strToU8, unzipSync, zipSync } from 'fflate'
 import { describe, expect, test } from 'vitest'
 import writeWorkbook from 'write-excel-file/node'
 import { engineOf, SEED } from '../../engine/test/support/engine.js'
@@ -201,11 +202,69 @@ describe('a spreadsheet', () => {
           expect.stringMatching(text),
         ),
       )
+      expect((await gatepost(['convert', 'csv', file, ...FLAGS.slice(0, -2)])).stderr).toContain(
+        '"End date" is ignored',
+      )
       expect((await gatepost(['convert', 'csv', file, ...FLAGS, '--tenant-column', 'Compny'])).stderr).toContain(
         'there is no column "Compny" (did you mean "Company"?)',
       )
     },
   )
+
+  test("a cell may hold a JSON list or a directory's names", () => {
+    const text = 'subject;group\nann;"[""a, b"", ""c""]"\nbob;CN=Staff,OU=Berlin|CN=Ops,OU=Rome\ncy;[old] team'
+    expect(fromCsv(text, {}).subjects.flatMap(({ groups }) => groups ?? [])).toEqual([
+      ...['a, b', 'c', 'CN=Staff,OU=Berlin', 'CN=Ops,OU=Rome', '[old] team'],
+    ])
+  })
+
+  /** Converts a workbook whose XML has been edited, as other programs would have written it. */
+  async function convertEdited(sheets, edits, ...flags) {
+    const files = unzipSync(await writeWorkbook(sheets).toBuffer())
+    for (const [path, ...replacement] of edits) files[path] = strToU8(strFromU8(files[path]).replace(...replacement))
+    const file = join(scratchFolder(), 'in.xlsx')
+    writeFileSync(file, zipSync(files))
+    return gatepost(['convert', 'csv', file, '--json', ...flags])
+  }
+  const STAFF = [
+    [null],
+    [null, 'subject', 'role', 'tenant'],
+    [null, 'ann', 'editor', 'acme'],
+    [null, 'bob', 'viewer', 'x'],
+  ]
+  const withCell = (xml) => ['xl/worksheets/sheet1.xml', /<c r="D4".*?<\/c>/, xml]
+
+  test.each(['<c r="D4" t="e"><f>NA()</f><v>#N/A</v></c>', '<c r="D4"><f>D3</f><v/></c>', '<c r="D4"><f>D3</f></c>'])(
+    'the tenant %s is not taken for a blank',
+    async (xml) =>
+      expect(await convertEdited(STAFF, [withCell(xml)])).toMatchObject({
+        status: 1,
+        stderr: expect.stringContaining(':4: the tenant is a formula'),
+      }),
+  )
+
+  test('a workbook is read as it is shown: merged cells count for each row, and a hidden sheet is passed over', async () => {
+    const { stdout, stderr } = await convertEdited(
+      [
+        { sheet: 'R&D', data: STAFF },
+        {
+          sheet: 'Old',
+          data: [
+            ['subject', 'role'],
+            ['eve', 'admin'],
+          ],
+        },
+      ],
+      [
+        withCell(''),
+        ['xl/worksheets/sheet1.xml', '</sheetData>', '$&<mergeCells><mergeCell ref="D3:D4"/></mergeCells>'],
+        ['xl/worksheets/sheet1.xml', '<row r="3"', '$& hidden="1"'],
+        ['xl/workbook.xml', 'name="Old"', '$& state="hidden"'],
+      ],
+    )
+    expect(JSON.parse(stdout).subjects.map(({ roles }) => roles[0].tenant)).toEqual(['acme', 'acme'])
+    expect(stderr).toMatch(/^.*:3: this row is hidden.*\n$/)
+  })
 
   test('--dates settles an ambiguous date', () => {
     const expiry = (dates) =>

@@ -188,6 +188,7 @@ describe('with a service', () => {
     expect(await planOf('records: [{ type: page, id: benefits, properties: { parentId: salaries } }]')).toMatch(
       /gain +page:edit.*"bob" in "acme"/,
     )
+    expect(await planOf('resources: { page: {} }')).toContain('gain: page is no longer isolated')
     const left = readFileSync(join(POLICIES, 'wiki.yaml'), 'utf8').replace(/^ {4}groups: .*\n/m, '')
     const { stdout } = await run(['plan', 'p.yaml', '--prune'], folderWith({ 'p.yaml': left }))
     expect(stdout).toMatch(/lose +page:read.*"bob" in "acme"/)

@@ -136,7 +136,7 @@ describe('claims under other names', () => {
       ...NAMED,
       GATEPOST_JWT_SECRET: SECRET,
     })
-    expect(await apiOf(api.url, stdout.trim()).get('/v1/caller?tenant=acme')).toEqual({
+    expect(await apiOf(api.url, stdout.trim()).get('/v1/caller')).toEqual({
       actor: 'cli',
       scopes: ['admin:read', 'metrics'],
       tenant: 'acme',

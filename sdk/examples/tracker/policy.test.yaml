@@ -49,3 +49,18 @@ tests:
       permission: "org:customize",
       expect: denied,
     }
+
+  # One for each rule that is left, so that `gatepost test --strict` passes.
+  - { subject: *viewer, tenant: acme, permission: "project:read", expect: allow }
+  - { subject: *viewer, tenant: acme, permission: "issue:read:authorId", expect: allow }
+  - { subject: *viewer, tenant: acme, permission: "page:read", expect: allow }
+  - { subject: *reporter, tenant: acme, permission: "issue:create", expect: allow }
+  - subject: &editor { id: ed, roles: [{ role: editor, tenant: acme }] }
+    tenant: acme
+    permission: issue:update
+    expect: allow
+  - { subject: *editor, tenant: acme, permission: "page:create", expect: allow }
+  - { subject: *editor, tenant: acme, permission: "page:share", expect: allow }
+  - { subject: *editor, tenant: acme, permission: "project:share", expect: allow }
+  - { subject: *owner, tenant: acme, permission: "org:manage", expect: allow }
+  - { subject: *owner, tenant: acme, permission: "project:create", expect: allow }

@@ -43,7 +43,7 @@ roles:
     description: Runs the organisation
     assignable: [tenant]
     inherits: [editor]
-    permissions: ["org:*", "project:*", "issue:*", "page:*"]
+    permissions: ["org:*", "project:*", "issue:*"]
 
 denies:
   own-roles-need-pro: { permission: "org:customize", when: 'tenant.plan != "pro"' }

@@ -5,7 +5,7 @@ import { quote } from '../../../engine/text.js'
 import { reasonOf, StartError } from '../../errors.js'
 import { type Column, type ColumnFlags, tableOf } from './columns.js'
 import { type DateOrder, DateReader } from './dates.js'
-import type { Sheet } from './sheet.js'
+import { NO_VALUE, type Sheet, type SheetRow } from './sheet.js'
 
 export interface SheetOptions extends ColumnFlags {
   readonly dates?: DateOrder | undefined
@@ -16,6 +16,7 @@ export interface SheetOptions extends ColumnFlags {
 const PLACEHOLDER = /^([-–—*?._/]+|#?n[/.]a\.?|#[a-z/0]+[!?]|\(?null\)?|\(none\)|\(blank\)|\(all\))$/i
 /** These may be meant so, or be somebody's name. */
 const DOUBTFUL = /^(na|nil|none|all|any|global|everywhere|tbd|unknown|undefined|empty|blank)$/i
+const ENDING = /expir|until|valid|terminat|leav|(?<![a-z])(end|ends|ended|to)(?![a-z])|end_?date/i
 
 const NOTES = {
   short: 'this row ends early; with no tenant or expiry, a role holds everywhere and for good',
@@ -23,6 +24,8 @@ const NOTES = {
   doubtful: 'the tenant looks like a placeholder, and is taken for a tenant of that name',
   several: 'a cell is read as several names',
   idle: 'this row has no role or group, and is skipped',
+  hidden: 'this row is hidden, and is read all the same',
+  tenants: 'the tenant looks like several, and is taken for one of that name; give each tenant a row',
 }
 
 /** A document that gives the roles and groups of a spreadsheet. Its roles are empty, and only there if `withRoles`. */
@@ -34,11 +37,13 @@ export function fromSheet(file: string, sheet: Sheet, options: SheetOptions): ob
   const faults: string[] = []
   const noted = new Map<keyof typeof NOTES, Set<number>>()
 
-  function take(line: number, cells: readonly string[]): void {
+  function take({ line, cells, isHidden }: SheetRow): void {
     const note = (what: keyof typeof NOTES) => noted.set(what, (noted.get(what) ?? new Set<number>()).add(line))
     const cell = (column: Column) => cells[columns.indexOf(column)] || undefined
+    const failed = columns.find((column, at) => column && cells[at] === NO_VALUE)
+    if (failed) throw new Error(`the ${failed} is a formula that failed, or was saved with no result`)
     function namesIn(column: 'role' | 'group'): string[] {
-      const names = (cell(column) ?? '').split(/[;,|\n]/).flatMap((name) => name.trim() || [])
+      const names = listIn(cell(column) ?? '')
       if (names.length > 1) note('several')
       return [...new Set(names)].map((name) => nameIn(column, name))
     }
@@ -54,6 +59,8 @@ export function fromSheet(file: string, sheet: Sheet, options: SheetOptions): ob
     if (columns.slice(cells.length).some(Boolean)) note('short')
     else if (!tenant && columns.includes('tenant')) note('blank')
     if (DOUBTFUL.test(tenant ?? '')) note('doubtful')
+    if (/[;|\n]/.test(tenant ?? '')) note('tenants')
+    if (isHidden) note('hidden')
     const expiry = cell('expiry')
     const limits = (tenant || expiry) && { tenant, expiresAt: expiry && times.read(expiry) }
     const subject = subjects.get(id) ?? { roles: [], groups: [] }
@@ -64,11 +71,11 @@ export function fromSheet(file: string, sheet: Sheet, options: SheetOptions): ob
     for (const group of groups) named.group.add(group)
   }
 
-  for (const { line, cells } of rows) {
+  for (const row of rows) {
     try {
-      take(line, cells)
+      take(row)
     } catch (error) {
-      faults.push(`${file}:${line}: ${reasonOf(error)}`)
+      faults.push(`${file}:${row.line}: ${reasonOf(error)}`)
     }
   }
   if (faults.length > 0)
@@ -82,6 +89,11 @@ export function fromSheet(file: string, sheet: Sheet, options: SheetOptions): ob
   }
   if (isExport && !columns.includes('tenant'))
     console.error(`gatepost: ${file}: with no --tenant-column, all that it gives holds everywhere, in every tenant`)
+  const ending = header.find((heading, at) => !columns[at] && ENDING.test(heading))
+  if (ending && !columns.includes('expiry'))
+    console.error(
+      `gatepost: ${file}: ${quote(ending)} is ignored; with no --expiry-column, all that it gives holds for good`,
+    )
   return {
     version: 1,
     roles: options.withRoles ? Object.fromEntries([...named.role].map((name) => [name, {}])) : undefined,
@@ -94,6 +106,23 @@ export function fromSheet(file: string, sheet: Sheet, options: SheetOptions): ob
       })),
     ],
   }
+}
+
+/** A directory's name for a group, such as `CN=Staff,OU=Berlin`, has commas of its own. */
+function listIn(text: string): string[] {
+  const isDistinguished = /^[a-z]+=[^,]+,\s*[a-z]+=/i.test(text)
+  const names = /^\[\s*["\]]/.test(text) ? jsonListIn(text) : text.split(isDistinguished ? /[;|\n]/ : /[;,|\n]/)
+  return names.flatMap((name) => name.trim() || [])
+}
+
+function jsonListIn(text: string): string[] {
+  try {
+    const items: unknown[] = JSON.parse(text)
+    if (items.every((item) => typeof item === 'string')) return items
+  } catch {
+    // Reported below.
+  }
+  throw new Error(`${quote(text)} is not a JSON list of names`)
 }
 
 function nameIn(column: Column, text: string): string {

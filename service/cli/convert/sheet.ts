@@ -4,12 +4,16 @@ import { reasonOf, StartError } from '../../errors.js'
 export interface SheetRow {
   readonly line: number
   readonly cells: readonly string[]
+  readonly isHidden?: boolean
 }
 
 /** Gives the rows of a file from its header on, or undefined if it has none. What is above the header is a title. */
 export type Sheet = (isHeader: (cells: readonly string[]) => boolean) => SheetRow[] | undefined
 
-const MOST_TITLE_LINES = 50
+export const MOST_TITLE_LINES = 50
+
+/** Stands in a cell whose formula failed, or was never worked out. */
+export const NO_VALUE = '#VALUE!'
 
 /** The separator is whichever makes a header. */
 export function csvSheet(file: string, text: string): Sheet {
@@ -54,32 +58,4 @@ export function isWorkbook(file: string, bytes: Buffer): boolean {
   if (start === 'd0cf11e0')
     throw new StartError(`${file}: this is an old or encrypted Excel file; save it as .xlsx or .csv, with no password`)
   return start === '504b0304'
-}
-
-/** With no name, the first sheet that has a header. */
-export async function workbookSheet(file: string, bytes: Buffer, name: string | undefined): Promise<Sheet> {
-  const { default: readWorkbook } = await import('read-excel-file/node')
-  // A number keeps the digits that the file has: it may be an id.
-  const all = await readWorkbook(bytes, { parseNumber: (digits) => digits }).catch((error) => {
-    throw new StartError(`${file}: cannot be read as an .xlsx file: ${reasonOf(error)}`)
-  })
-  const wanted = all.filter(({ sheet }) => name === undefined || sheet === name)
-  if (wanted.length === 0)
-    throw new StartError(`${file}: --sheet must be one of ${all.map(({ sheet }) => JSON.stringify(sheet)).join(', ')}`)
-  return (isHeader) => {
-    const tables = wanted.flatMap(({ sheet, data }) => {
-      const rows = data.map((cells, at) => ({ line: at + 1, cells: cells.map(textOf) }))
-      const start = rows.slice(0, MOST_TITLE_LINES).findIndex(({ cells }) => isHeader(cells))
-      return start < 0 ? [] : { sheet, rows: rows.slice(start) }
-    })
-    if (tables.length > 1)
-      console.error(
-        `gatepost: ${file}: only the sheet ${JSON.stringify(tables[0]?.sheet)} is read; --sheet names another`,
-      )
-    return tables[0]?.rows
-  }
-}
-
-function textOf(cell: unknown): string {
-  return cell instanceof Date ? cell.toISOString() : String(cell ?? '').trim()
 }

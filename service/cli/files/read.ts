@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, statSync } from 'node:fs'
+import { readdirSync, readFileSync, realpathSync, statSync } from 'node:fs'
 import { filesWithin } from '../../../engine/documents/folder.js'
 import { parseYaml, type YamlRules } from '../../../engine/documents/yaml.js'
 import { refuseInput } from '../../../engine/policy/reading.js'
@@ -37,10 +37,15 @@ export function isFolder(path: string): boolean {
   }
 }
 
+/** A folder that links lead to again is read once. */
 export function filesIn(folder: string): string[] {
-  return filesWithin(folder, (path) =>
-    readdirSync(path).map((name) => ({ name, isFolder: isFolder(`${path}/${name}`) })),
-  )
+  const seen = new Set<string>()
+  return filesWithin(folder, (path) => {
+    const real = realpathSync(path)
+    if (seen.has(real)) return []
+    seen.add(real)
+    return readdirSync(path).map((name) => ({ name, isFolder: isFolder(`${path}/${name}`) }))
+  })
 }
 
 export function textOf(path: string, bytes: Buffer, encoding?: string): string {

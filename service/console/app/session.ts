@@ -32,10 +32,8 @@ export function clientOf({ token }: Caller): Client {
 export async function callerOf(token: string): Promise<Caller> {
   if (!/^[\w-]+\.[\w-]+\.[\w-]+$/.test(token))
     throw new Error('That is not a token. Paste all that `gatepost token` prints.')
-  const ask = (query = '') => request<Omit<Caller, 'token'>>(token, `v1/caller${query}`)
-  const caller = await ask().catch((error) =>
-    error.code === 'wrong_tenant' ? ask(`?tenant=${encodeURIComponent(error.problem.tenant)}`) : Promise.reject(error),
-  )
+  const caller = await request<Omit<Caller, 'token'>>(token, 'v1/caller')
+  if (!caller.scopes.includes('admin:read')) throw new Error('This needs a token with the scope "admin:read".')
   return { ...caller, token }
 }
 

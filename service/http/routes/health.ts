@@ -1,6 +1,4 @@
 import * as z from 'zod'
-import * as field from '../../../engine/policy/fields.js'
-import { closed } from '../../../engine/policy/reading.js'
 import { SCOPES } from '../../auth/caller.js'
 import { ApiError } from '../../errors.js'
 import { assertCurrent } from '../../sync/freshness.js'
@@ -17,9 +15,8 @@ export const healthRoutes: Route[] = [
     name: 'getCaller',
     tag,
     summary: 'See how the service reads this token',
-    access: ['admin:read'],
-    tenantIn: 'query',
-    query: closed({ tenant: field.id.optional().describe('For a confined token to name.') }),
+    access: SCOPES,
+    tenantIn: 'nowhere',
     response: z.object({ actor: z.string(), scopes: z.array(z.string()), tenant: z.string().optional() }),
     handle: ({ caller: { actor, scopes, tenant } }) => ({
       actor,
