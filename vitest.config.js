@@ -17,10 +17,11 @@ const project = (name, include, timeout, ...setups) => ({
 
 export default defineConfig({
   test: {
-    // More than two cores would suggest: many tests wait for leases and timeouts.
-    maxWorkers: 3,
+    maxWorkers: 2,
     projects: [
-      project('main', ['{engine,service,sdk}/test/**/*.test.ts', 'test/*.test.ts'], 120_000),
+      project('main', ['{engine,service,sdk}/test/*.test.ts', 'test/*.test.ts'], 120_000),
+      // Whole processes, which are slow to start, and are then killed, frozen and overloaded.
+      project('processes', 'service/test/processes/*.test.ts', 120_000),
       // These need the npm registry, and Chromium.
       project('ship', 'test/ship/*.test.ts', 600_000),
       project('compat', 'test/compat/*.test.ts', 120_000, 'test/compat/release.ts'),

@@ -77,8 +77,12 @@ for (const [name, run] of Object.entries(variants)) {
   for (let pass = 0; pass < 20; pass++) assert.equal(textOf(await run()), expected, name)
   milliseconds[name] = []
 }
+// In a fixed order, the same variant would pay for the garbage of another in every round.
+let seed = 1
+const nextKey = () => (seed = (seed * 48_271) % 2_147_483_647)
 for (let round = 0; round < rounds * 30; round++) {
-  for (const [name, run] of Object.entries(variants)) {
+  const order = Object.entries(variants).map(([name, run]) => ({ name, run, key: nextKey() }))
+  for (const { name, run } of order.sort((a, b) => a.key - b.key)) {
     if (name === 'shield' && round % 10 > 0) continue
     const start = performance.now()
     await run()

@@ -126,8 +126,8 @@ describe('a token that is confined to a tenant', () => {
   const acme = () => api.as({ tenant: 'acme' })
 
   test('is refused on every route when it names another tenant, or none', async () => {
-    // These two have no place for a tenant: they go by the token's.
-    for (const route of guarded.filter(({ name }) => name !== 'confirm' && name !== 'sendReceipt')) {
+    // These have no place for a tenant: they go by the token's.
+    for (const route of guarded.filter(({ name }) => !['confirm', 'sendReceipt', 'getCaller'].includes(name))) {
       for (const tenant of [undefined, 'globex']) {
         const inQuery = route.tenantIn !== 'body'
         const body =

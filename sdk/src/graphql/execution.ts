@@ -15,6 +15,11 @@ export type Path = GraphQLResolveInfo['path']
 export class Panel {
   readonly views: readonly LocalView[]
   readonly #passed = new Map<Requirement, boolean>()
+  readonly #last: Record<'test' | 'path' | 'row', object | undefined> = {
+    test: undefined,
+    path: undefined,
+    row: undefined,
+  }
 
   constructor(views: readonly LocalView[]) {
     this.views = views
@@ -26,6 +31,18 @@ export class Panel {
 
   allows(permission: string, row: object): boolean {
     for (const view of this.views) if (!view.can(permission, row)) return false
+    return true
+  }
+
+  /** For a field of the object at `path`. Its fields are resolved in a row, so a test that it has just passed is not run again. */
+  allowsAt(path: Path | undefined, permission: string, row: object): boolean {
+    const test = this.views.length === 1 ? this.views[0]?.testOf(permission) : undefined
+    const last = this.#last
+    if (test !== undefined && test === last.test && path === last.path && row === last.row) return true
+    if (!this.allows(permission, row)) return false
+    last.test = test
+    last.path = path
+    last.row = row
     return true
   }
 

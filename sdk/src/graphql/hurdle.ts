@@ -33,7 +33,9 @@ export class Hurdle {
   /** For a hurdle that loads no rows. */
   failureAt(execution: Execution, panel: Panel, parent: object, path: Path): Failure | undefined {
     if (this.onParent === undefined && this.besideParent === undefined) return this.failureIn(panel, undefined)
-    return this.failureOn(panel, execution.rowAt(path, parent, this.besideParent), parent)
+    const row = execution.rowAt(path, parent, this.besideParent)
+    if (this.onParent === undefined || this.besideParent) return this.failureOn(panel, row, parent)
+    return panel.allowsAt(path.prev, this.onParent, row) ? undefined : this.#refusal(panel, row)
   }
 
   /** `row` is what decides for the parent. Where a caller sent the parent's fields, they can only count against what stands beside it. */

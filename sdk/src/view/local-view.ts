@@ -1,6 +1,6 @@
 import { compile } from '../../../engine/conditions/compile.js'
 import type { Facts } from '../../../engine/conditions/facts.js'
-import { isId, type Truth, variablesOf } from '../../../engine/conditions/tree.js'
+import { type Condition, isId, type Truth, variablesOf } from '../../../engine/conditions/tree.js'
 import { isWithheld } from '../../../engine/conditions/withheld.js'
 import { factsOf } from '../../../engine/decisions/actor.js'
 import { type CheckResult, judge, PLAIN_RESULTS } from '../../../engine/decisions/check.js'
@@ -8,7 +8,7 @@ import { decide, type Notes } from '../../../engine/decisions/decide.js'
 import { outrightDenies } from '../../../engine/decisions/effective.js'
 import { nameRule } from '../../../engine/decisions/explain.js'
 import { BY_NAME, type Filter, filterOf, residualOf } from '../../../engine/filters/filter.js'
-import { isObject, type Properties } from '../../../engine/json.js'
+import { isObject, type Properties, sameJson } from '../../../engine/json.js'
 import { limits } from '../../../engine/limits.js'
 import { isPermission, typeOf } from '../../../engine/permission.js'
 import type { ResourceType } from '../../../engine/policy/model.js'
@@ -59,6 +59,8 @@ export class LocalView implements View {
   readonly #shortcuts = new Map<string, Shortcut>()
   /** The next expiry, after which the shortcuts are wrong. */
   #shortcutsEnd = Number.POSITIVE_INFINITY
+  /** The permissions of a row's fields are asked in turn, and often come to the same test. */
+  #last: { readonly rest: Condition; readonly shortcut: Shortcut } | undefined
   #checks = 0
   #beside: BesideRows | undefined
 
@@ -98,6 +100,11 @@ export class LocalView implements View {
       // Whatever is odd about the row, the long way has the answer.
       return this.#decide(permission, undefined, row).allowed
     }
+  }
+
+  /** For the guards. If two permissions have the same one, they have the same answer for every row. */
+  testOf(permission: string): object | undefined {
+    return this.#shortcuts.get(permission)
   }
 
   cannot(permission: string, row?: object): boolean {
@@ -322,14 +329,21 @@ export class LocalView implements View {
     const rest = residualOf(actor, rules, facts)
     const withoutRow = decide(actor, rules, facts) === 'granted'
     let shortcut = withoutRow ? ALWAYS : NEVER
-    if (typeof rest !== 'boolean')
-      shortcut = { withoutRow, readsId: variablesOf(rest).some(isId), withRow: compile(rest).test }
+    if (typeof rest !== 'boolean') shortcut = this.#shortcutFor(rest, withoutRow)
     else if (rest !== withoutRow) shortcut = { withoutRow, readsId: false, withRow: rest }
     this.#shortcuts.set(permission, shortcut)
     this.#shortcutsEnd = Math.min(
       this.#shortcutsEnd,
       expiries.find((expiry) => expiry > facts.now) ?? Number.POSITIVE_INFINITY,
     )
+    return shortcut
+  }
+
+  #shortcutFor(rest: Condition, withoutRow: boolean): Shortcut {
+    const last = this.#last
+    if (last?.shortcut.withoutRow === withoutRow && sameJson(last.rest, rest)) return last.shortcut
+    const shortcut = { withoutRow, readsId: variablesOf(rest).some(isId), withRow: compile(rest).test }
+    this.#last = { rest, shortcut }
     return shortcut
   }
 

@@ -119,8 +119,10 @@ const onHono = (Hono) => async (gate, options, build, onRun) => {
 
 /** Applies decorators as TypeScript would. */
 export function decorated(type, ofType, ofMethods = {}) {
-  for (const [name, decorators] of Object.entries(ofMethods))
-    Reflect.decorate(decorators, type.prototype, name, Object.getOwnPropertyDescriptor(type.prototype, name))
+  for (const [name, decorators] of Object.entries(ofMethods)) {
+    const method = Object.getOwnPropertyDescriptor(type.prototype, name)
+    Object.defineProperty(type.prototype, name, Reflect.decorate(decorators, type.prototype, name, method))
+  }
   return Reflect.decorate(ofType, type)
 }
 

@@ -132,6 +132,19 @@ export function describeGuards() {
     expect((await ask(null, '{ users { name } }')).refused).toEqual(['users: UNAUTHENTICATED'])
   })
 
+  test('fields whose permissions come to the same test share it, and no others do', async () => {
+    const own = ['card:read:a', 'card:read:b'].map((permission) => ({ permission, when: 'resource.x' }))
+    await api.put('/v1/roles/everyone', { permissions: [...own, { permission: 'card:read:c', when: 'resource.y' }] })
+    const rows = Array.from({ length: 40 }, (_, n) => ({ x: n % 2 === 0, y: n % 3 === 0, a: 1, b: 1, c: 1 }))
+    const fields = [...'abc'].map((name) => `${name}: Int @requirePermission(permission: "card:read:${name}")`)
+    const schema = schemaOf(`type Card { ${fields} } type Query { cards: [Card] @public }`, {
+      Query: { cards: () => rows },
+    })
+    expect((await start({ schema, protecting: { loaders: {} } }).ask('bob', '{ cards { a b c } }')).data.cards).toEqual(
+      rows.map(({ x, y }) => ({ a: x ? 1 : null, b: x ? 1 : null, c: y ? 1 : null })),
+    )
+  })
+
   test("the parent is the row only where its type is the permission's", async () => {
     const { refused } = await start().ask(
       'ann',

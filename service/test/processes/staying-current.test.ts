@@ -1,8 +1,8 @@
 import pg from 'pg'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { ANN_READS, insist, startCluster } from './support/cluster.js'
-import { watch } from './support/events.js'
-import { MAIN } from './support/process.js'
+import { ANN_READS, insist, startCluster } from '../support/cluster.js'
+import { watch } from '../support/events.js'
+import { MAIN } from '../support/process.js'
 
 const reloads = (node) => node.lines().filter(({ msg }) => msg.startsWith('Reloaded')).length
 const SHORT_LEASE = { GATEPOST_MAX_STALENESS_MS: '1500' }

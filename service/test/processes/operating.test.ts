@@ -8,11 +8,11 @@ import pg from 'pg'
 import { generate } from 'selfsigned'
 import { Agent, request } from 'undici'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { tokenOf } from './support/api.js'
-import { ANN_READS, READERS, startCluster } from './support/cluster.js'
-import { watch } from './support/events.js'
-import { MAIN } from './support/process.js'
-import { newStore, scratchFolder, startProcess, startService } from './support/service.js'
+import { tokenOf } from '../support/api.js'
+import { ANN_READS, READERS, startCluster } from '../support/cluster.js'
+import { watch } from '../support/events.js'
+import { MAIN } from '../support/process.js'
+import { newStore, scratchFolder, startProcess, startService } from '../support/service.js'
 
 const readings = async (service, name) => {
   const lines = (await service.send('GET', '/metrics')).text.split('\n').filter((line) => line.startsWith(name))

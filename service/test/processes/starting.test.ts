@@ -2,10 +2,10 @@ import { execSync } from 'node:child_process'
 import { statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, inject, onTestFinished, test } from 'vitest'
-import { apiOf, SECRET } from './support/api.js'
-import { createDatabase, freePort, query } from './support/postgres.js'
-import { gatepost } from './support/process.js'
-import { BLOG, NOTHING, newStore, STORES, scratchFolder, startProcess } from './support/service.js'
+import { apiOf, SECRET } from '../support/api.js'
+import { createDatabase, freePort, query } from '../support/postgres.js'
+import { gatepost } from '../support/process.js'
+import { BLOG, NOTHING, newStore, STORES, scratchFolder, startProcess } from '../support/service.js'
 
 async function expectOneLine(args, settings, text) {
   const { status, stdout, stderr } = await gatepost(args, settings, scratchFolder())
