@@ -4,7 +4,7 @@ import pg from 'pg'
 import { createClient } from '../../sdk/src/index.js'
 import { toKysely } from '../../sdk/src/kysely.js'
 import { tokenOf } from '../../service/test/support/api.js'
-import { compare, load, type Rate, type Target } from '../support/load.js'
+import { compare, load, type Rate, type Target, WARM_UP_SECONDS } from '../support/load.js'
 import { residentMegabytes } from '../support/machine.js'
 import { loadTables, openQuery } from '../support/recursive-query.js'
 import { type Finding, median, percent, ratio, seconds, timed, whole } from '../support/report.js'
@@ -83,16 +83,14 @@ async function singles({ options }: Stage, service: Service, world: World, url: 
     requests.map(({ user, questions }) => JSON.stringify(bodyOf(userId(user), 'doc:read', questions))),
   )
   const runs: [Rate[], Rate[]] = [[], []]
-  // The first round warms both up.
-  for (let round = 0; round <= options.rounds; round++) {
+  await load(target, { ...options, seconds: WARM_UP_SECONDS })
+  await query.load(pairs, WARM_UP_SECONDS)
+  for (let round = 0; round < options.rounds; round++) {
     runs[0].push(await load(target, options))
     runs[1].push(await query.load(pairs, options.seconds))
   }
   await query.close()
-  const [ours, theirs] = runs.map((rates) => median(rates.slice(1).map(({ perSecond }) => perSecond))) as [
-    number,
-    number,
-  ]
+  const [ours, theirs] = runs.map((rates) => median(rates.map(({ perSecond }) => perSecond))) as [number, number]
   return {
     measure: 'Single checks through them',
     result: `${ratio(ours / theirs)} a recursive query in Postgres`,

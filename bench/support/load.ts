@@ -38,7 +38,7 @@ export interface Latency {
 
 const CONNECTIONS = 32
 /** On one core, the compiler shares it with the load, and takes some six seconds to finish. */
-const WARM_UP_SECONDS = 8
+export const WARM_UP_SECONDS = 8
 const beside = (name: string) => fileURLToPath(new URL(name, import.meta.url))
 
 /** Warms each target up, then loads them in turn, round after round. Returns each one's medians. */
