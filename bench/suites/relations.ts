@@ -7,7 +7,7 @@ import { tokenOf } from '../../service/test/support/api.js'
 import { compare, load, type Rate, type Target, WARM_UP_SECONDS } from '../support/load.js'
 import { residentMegabytes } from '../support/machine.js'
 import { loadTables, openQuery } from '../support/recursive-query.js'
-import { type Finding, median, percent, ratio, seconds, timed, whole } from '../support/report.js'
+import { type Finding, levelledMedians, median, percent, ratio, seconds, timed, whole } from '../support/report.js'
 import { checkTarget, type Service, type Stage } from '../support/stage.js'
 import { docId, FLAT_USERS, flatId, folderId, type Question, ROOT_USER, userId, World } from '../workloads/relations.js'
 
@@ -90,7 +90,10 @@ async function singles({ options }: Stage, service: Service, world: World, url: 
     runs[1].push(await query.load(pairs, options.seconds))
   }
   await query.close()
-  const [ours, theirs] = runs.map((rates) => median(rates.map(({ perSecond }) => perSecond))) as [number, number]
+  const [ours, theirs] = levelledMedians(runs.map((rates) => rates.map(({ perSecond }) => perSecond))) as [
+    number,
+    number,
+  ]
   return {
     measure: 'Single checks through them',
     result: `${ratio(ours / theirs)} a recursive query in Postgres`,

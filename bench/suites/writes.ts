@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { Pool } from 'undici'
 import { tokenOf } from '../../service/test/support/api.js'
 import { plainTable } from '../support/plain-table.js'
-import { type Finding, median, percent, whole } from '../support/report.js'
+import { type Finding, levelledMedians, percent, whole } from '../support/report.js'
 import type { Stage } from '../support/stage.js'
 import { times } from '../workloads/random.js'
 import { standardPolicy, tenantId, userId } from '../workloads/standard.js'
@@ -34,7 +34,7 @@ export async function* writes(stage: Stage): AsyncGenerator<Finding> {
     for (let round = 0; round < stage.options.rounds; round++)
       for (const [place, write] of [assign, insert].entries())
         rates[place]?.push(await rateOf(write, callers, stage.options.seconds))
-    const [ours, plain] = rates.map(median) as [number, number]
+    const [ours, plain] = levelledMedians(rates) as [number, number]
     yield {
       measure: callers === 1 ? 'One caller alone' : `${callers} callers, each giving a new subject one role`,
       result: `${percent(ours / plain)} of the rate of plain single-row inserts`,

@@ -6,7 +6,7 @@ import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { fileURLToPath } from 'node:url'
 import { cpuSeconds, pinned } from './machine.js'
-import { median } from './report.js'
+import { levelledMedians, median } from './report.js'
 
 export interface LoadOptions {
   readonly generator: 'autocannon' | 'wrk'
@@ -51,9 +51,10 @@ export async function compare<Name extends string>(
   for (let round = 0; round < options.rounds; round++) {
     for (const { target, runs } of entries) runs.push(await load(target, options))
   }
-  const medians = entries.map(({ name, runs }) => [
+  const rates = levelledMedians(entries.map(({ runs }) => runs.map(({ perSecond }) => perSecond)))
+  const medians = entries.map(({ name, runs }, place) => [
     name,
-    { perSecond: median(runs.map(({ perSecond }) => perSecond)), busy: median(runs.map(({ busy }) => busy)) },
+    { perSecond: rates[place], busy: median(runs.map(({ busy }) => busy)) },
   ])
   return Object.fromEntries(medians)
 }

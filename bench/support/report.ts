@@ -15,6 +15,17 @@ export function median(values: readonly number[]): number {
   return percentile(values, 0.5)
 }
 
+/**
+ * The median of each contestant's rounds, once the machine's drift is taken out: a figure counts as its share of its own
+ * round. The ratio of two contestants is then the median of their ratios, round by round.
+ */
+export function levelledMedians(runs: readonly (readonly number[])[]): number[] {
+  const levels = (runs[0] ?? []).map(
+    (_, round) => runs.reduce((product, run) => product * (run[round] as number), 1) ** (1 / runs.length),
+  )
+  return runs.map((run) => median(run.map((value, round) => value / (levels[round] as number))) * median(levels))
+}
+
 export function whole(value: number): string {
   return Math.round(value).toLocaleString('en-US')
 }
