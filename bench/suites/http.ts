@@ -89,6 +89,7 @@ export async function* decisionLog(stage: Stage): AsyncGenerator<Finding> {
   const { on, off } = await compare(
     { on: checkTarget(logging.url, logging.pid, bodies), off: checkTarget(quiet.url, quiet.child.pid, bodies) },
     stage.options,
+    { atOnce: true },
   )
   const dropped = /^gatepost_decision_log_dropped_total (\d+)/m.exec(
     (await apiOf(logging.url).send('GET', '/metrics')).text,

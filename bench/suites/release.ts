@@ -2,7 +2,7 @@ import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import buildRelease, { RELEASE, RELEASED_MAIN } from '../../test/compat/release.js'
 import { compare, measured } from '../support/load.js'
-import { type Finding, median, percent, whole } from '../support/report.js'
+import { type Finding, levelledMedians, percent, whole } from '../support/report.js'
 import { checkTarget, type Stage } from '../support/stage.js'
 import { checkBody, isAllowed, standardPolicy, standardRequests } from '../workloads/standard.js'
 
@@ -22,6 +22,7 @@ export async function* release(stage: Stage): AsyncGenerator<Finding> {
     const { now, before } = await compare(
       { now: checkTarget(today.url, today.child.pid, bodies), before: checkTarget(old.url, old.child.pid, bodies) },
       stage.options,
+      { atOnce: true },
     )
     yield finding(measure, now.perSecond, before.perSecond)
   }
@@ -33,9 +34,10 @@ export async function* release(stage: Stage): AsyncGenerator<Finding> {
   const builds = { now: fileURLToPath(new URL(`../../${TESTING}`, import.meta.url)), before: join(RELEASE, TESTING) }
   const input = JSON.stringify({ builds, policy: standardPolicy(), subjects, ...stage.options })
   const rates = await measured(new URL('../support/views.mjs', import.meta.url), { input })
-  const rateOf = (name: string) => median(rates[name] ?? [])
-  yield finding('`view.can`', rateOf('now can'), rateOf('before can'))
-  yield finding('`view.check`', rateOf('now check'), rateOf('before check'))
+  for (const method of ['can', 'check']) {
+    const [now = 0, before = 0] = levelledMedians(['now', 'before'].map((build) => rates[`${build} ${method}`] ?? []))
+    yield finding(`\`view.${method}\``, now, before)
+  }
 }
 
 function finding(measure: string, now: number, before: number): Finding {

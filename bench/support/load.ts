@@ -41,15 +41,21 @@ const CONNECTIONS = 32
 export const WARM_UP_SECONDS = 8
 const beside = (name: string) => fileURLToPath(new URL(name, import.meta.url))
 
-/** Warms each target up, then loads them in turn, round after round. Returns each one's medians. */
+/**
+ * Warms each target up, then loads them in turn, round after round. Returns each one's medians. Processes of one kind can be
+ * loaded `atOnce`: each gets an equal share of the core, and meets the same noise, so a small difference shows.
+ */
 export async function compare<Name extends string>(
   targets: Record<Name, Target>,
   options: LoadOptions,
+  { atOnce = false } = {},
 ): Promise<Record<Name, Rate>> {
   const entries = Object.entries<Target>(targets).map(([name, target]) => ({ name, target, runs: [] as Rate[] }))
   for (const { target } of entries) await load(target, { ...options, seconds: WARM_UP_SECONDS })
   for (let round = 0; round < options.rounds; round++) {
-    for (const { target, runs } of entries) runs.push(await load(target, options))
+    const measure = async ({ target, runs }: (typeof entries)[number]) => runs.push(await load(target, options))
+    if (atOnce) await Promise.all(entries.map(measure))
+    else for (const entry of entries) await measure(entry)
   }
   const rates = levelledMedians(entries.map(({ runs }) => runs.map(({ perSecond }) => perSecond)))
   const medians = entries.map(({ name, runs }, place) => [
