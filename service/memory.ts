@@ -1,3 +1,4 @@
+import { executionAsyncResource } from 'node:async_hooks'
 import { setFlagsFromString } from 'node:v8'
 
 /** A write or a load of this many entries leaves more garbage than the policy itself takes. */
@@ -9,6 +10,16 @@ export const MANY_ENTRIES = 100_000
  */
 export function keepHeapTight(): void {
   setFlagsFromString('--heap-growing-percent=50')
+}
+
+const keptTicks: object[] = []
+
+/**
+ * A full collection in a quiet moment drops the hidden class of Node's tick objects. `process.nextTick` then meets a second
+ * one and stays five times slower, and a request calls it many times. One tick object that lives on keeps that class.
+ */
+export function keepTicksFast(): void {
+  process.nextTick(() => keptTicks.push(executionAsyncResource()))
 }
 
 /**

@@ -53,7 +53,10 @@ export function appliesIn(entry: Scope, tenant: string | undefined): boolean {
 export function entriesIn<T extends Scope>(entries: readonly T[], tenant: string | undefined): readonly T[] {
   if (entries.length === 0 || isPlain(entries.at(-1) as T)) return entries
   if (entries[0]?.resource) return NONE
-  const everywhere = runOf(entries, {}, compareScopes)
+  const everywhere = entries.slice(
+    0,
+    entries.findIndex((entry) => !isPlain(entry)),
+  )
   return tenant === undefined ? everywhere : everywhere.concat(runOf(entries, { tenant }, compareScopes))
 }
 

@@ -1,5 +1,5 @@
 import cluster from 'node:cluster'
-import { keepHeapTight, MANY_ENTRIES, releaseMemorySoon } from '../memory.js'
+import { keepHeapTight, keepTicksFast, MANY_ENTRIES, releaseMemorySoon } from '../memory.js'
 import { LineSink, standardOutput } from '../observe/line-sink.js'
 import { startExporting } from '../observe/tracing.js'
 import { within } from '../pacing.js'
@@ -17,6 +17,7 @@ export async function serve(options: { readonly example?: boolean }): Promise<vo
   // A real database never gets the example's users, and its logs never get a token.
   const withExample = options.example === true && !settings.DATABASE_URL
   keepHeapTight()
+  keepTicksFast()
   const sink = new LineSink(standardOutput())
   const stopExporting = await startExporting(settings)
   const server = await startServer(settings, sink, {
