@@ -71,7 +71,8 @@ async function batches({ options }: Stage, service: Service, world: World): Prom
   }
 }
 
-async function singles({ options }: Stage, service: Service, world: World, url: string): Promise<Finding> {
+async function singles(stage: Stage, service: Service, world: World, url: string): Promise<Finding> {
+  const { options } = stage
   const requests = world.requests(20_000, 1)
   const pairs = requests.map(({ user, questions }) => [userId(user), rowOf(questions[0] as Question).folderId])
   const query = await openQuery(url)
@@ -82,22 +83,24 @@ async function singles({ options }: Stage, service: Service, world: World, url: 
     service.child.pid,
     requests.map(({ user, questions }) => JSON.stringify(bodyOf(userId(user), 'doc:read', questions))),
   )
-  const runs: [Rate[], Rate[]] = [[], []]
-  await load(target, { ...options, seconds: WARM_UP_SECONDS })
-  await query.load(pairs, WARM_UP_SECONDS)
-  for (let round = 0; round < options.rounds; round++) {
-    runs[0].push(await load(target, options))
-    runs[1].push(await query.load(pairs, options.seconds))
-  }
-  await query.close()
-  const [ours, theirs] = levelledMedians(runs.map((rates) => rates.map(({ perSecond }) => perSecond))) as [
-    number,
-    number,
+  const server = await stage.script(new URL('../support/bare-server.mjs', import.meta.url))
+  const bare = checkTarget(server.url, server.pid, target.bodies)
+  const contestants = [
+    (seconds: number) => load(target, { ...options, seconds }),
+    (seconds: number) => query.load(pairs, seconds),
+    (seconds: number) => load(bare, { ...options, seconds }),
   ]
+  const runs = contestants.map((): Rate[] => [])
+  for (const run of contestants) await run(WARM_UP_SECONDS)
+  for (let round = 0; round < options.rounds; round++)
+    for (const [place, run] of contestants.entries()) runs[place]?.push(await run(options.seconds))
+  await query.close()
+  const [ours = 0, theirs = 0, most = 0] = levelledMedians(runs.map((rates) => rates.map(({ perSecond }) => perSecond)))
+  const [oursBusy, theirsBusy] = runs.map((rates) => percent(median(rates.map(({ busy }) => busy))))
   return {
     measure: 'Single checks through them',
-    result: `${ratio(ours / theirs)} a recursive query in Postgres`,
-    detail: `${whole(ours)} and ${whole(theirs)} a second; ${runs.map((rates) => percent(median(rates.map(({ busy }) => busy)))).join(' and ')} busy`,
+    result: `${ratio(ours / theirs)} a recursive query in Postgres; bare Fastify ${ratio(most / theirs)}`,
+    detail: `${whole(ours)} and ${whole(theirs)} a second; ${oursBusy} and ${theirsBusy} busy`,
   }
 }
 

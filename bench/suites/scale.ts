@@ -72,12 +72,15 @@ async function besideChecks(probes: Target, work: () => Promise<unknown>) {
 /** 200,000 subjects, each with two properties, a role in a tenant and two shares. */
 export async function* scale(stage: Stage): AsyncGenerator<Finding> {
   const [smallStore, largeStore] = [await stage.database(), await stage.database()]
-  const { insertMs, readMs } = await plainTimes(stage, MANY)
+  const before = await plainTimes(stage, MANY)
+  const { readMs } = before
   const writer = await stage.service(largeStore, { onOneCore: false })
   const policy = policyOf(MANY)
   const probes = targetOf(writer, MANY)
   const applied = await besideChecks(probes, () => transfer(writer, 'PUT', policy))
   await sleep(3000)
+  // The machine's speed drifts in the minute that this takes.
+  const insertMs = (before.insertMs + (await plainTimes(stage, MANY)).insertMs) / 2
   yield {
     measure: 'Applying 200,000 subjects in one request',
     result: `${ratio(applied.ms / insertMs)} one plain insert of their 600,000 assignments`,

@@ -9,7 +9,7 @@ import type { Grants, PermissionRules, RoleRules } from '../index/rules.js'
 import type { Properties } from '../json.js'
 import type { Ref } from '../policy/model.js'
 import { finish, type Steps } from '../steps.js'
-import { allOf, anyOf, type Residual } from './logic.js'
+import { allOf, anyOf, prepared, type Residual } from './logic.js'
 import { signed, whenIt } from './partial.js'
 
 /** Which rows a permission is allowed on. With `some`, they are those of which `condition` is true. */
@@ -99,13 +99,10 @@ export function* findResidual(
   const granted: Residual[] = []
   for (const [grants, ways] of waysTo) {
     const limits: Residual[] = []
-    for (const { own, when: condition } of grants)
-      if (
-        limits.push(allOf([!own || (ownership !== undefined && when(ownership, true)), when(condition, true)])) %
-          PER_STEP ===
-        0
-      )
-        yield
+    for (const { own, when: condition } of grants) {
+      const limit = allOf([!own || (ownership !== undefined && when(ownership, true)), when(condition, true)])
+      if (limits.push(prepared(limit)) % PER_STEP === 0) yield
+    }
     const isMet = anyOf(limits)
     yield
     yield void granted.push(allOf([anyOf([...ways]), isMet]))

@@ -29,6 +29,12 @@ export function anyOf(parts: readonly Residual[]): Residual {
   )
 }
 
+/** Does ahead of time what is slow in joining this part to others, so that a caller with many can pause in between. */
+export function prepared(part: Residual): Residual {
+  if (typeof part !== 'boolean') keyOf(part)
+  return part
+}
+
 function join(kind: 'and' | 'or', parts: readonly Residual[]): Residual {
   const decisive = kind === 'or'
   if (parts.includes(decisive)) return decisive

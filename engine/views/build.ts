@@ -25,6 +25,8 @@ import { compareText } from '../text.js'
 import { type ViewRules, versionOf } from './data.js'
 import { standInsFor, withStandIns } from './stand-ins.js'
 
+const GRANTS_PER_STEP = 500
+
 /** The rules that can bear on an actor from `now` on. Equal policies give equal text, on any instance. */
 export function* findViewRules(actor: Actor, now: number): Steps<ViewRules> {
   const { index, sent, tenant } = actor
@@ -49,6 +51,13 @@ export function* findViewRules(actor: Actor, now: number): Steps<ViewRules> {
     return place ? undefined : null
   }
 
+  let carried = 0
+  for (const { given, conditions: compiled } of held) {
+    for (const grant of given) {
+      if (typeof grant !== 'string') carry(grant.when, compiled?.get(grant.when as string))
+      if (++carried % GRANTS_PER_STEP === 0) yield
+    }
+  }
   const roles = [...held].map(({ name, tenant: home, definition, given, conditions: compiled }) => ({
     name,
     tenant: home,
