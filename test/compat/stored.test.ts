@@ -9,6 +9,8 @@ import { BLOG, newStore, STORES, scratchFolder, startProcess } from '../../servi
 import { RELEASE } from './release.js'
 import { startReleased, withoutWalls } from './support.js'
 
+const ADDED_TO_EXPLANATIONS = ['nearMisses', 'wouldGrant', 'values']
+
 test.each(STORES)('what the release stored on %s opens whole, and takes walls', async (kind) => {
   const store = kind === 'embedded' ? { GATEPOST_DATA_DIR: scratchFolder() } : await newStore()
   const old = await startReleased(store)
@@ -35,7 +37,7 @@ test.each(STORES)('what the release stored on %s opens whole, and takes walls', 
   await old.kill('SIGTERM')
 
   const today = await startProcess(store)
-  const withoutAdditions = (key, value) => (key === 'nearMisses' || key === 'wouldGrant' ? undefined : value)
+  const withoutAdditions = (key, value) => (ADDED_TO_EXPLANATIONS.includes(key) ? undefined : value)
   expect(JSON.parse(JSON.stringify(await stateOf(today), withoutAdditions))).toEqual(before)
   await today.put('/v1/resources/post', { ...BLOG.resources.post, isolated: true })
   await today.kill('SIGTERM')
