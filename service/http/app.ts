@@ -1,5 +1,3 @@
-import { randomBytes } from 'node:crypto'
-import type { IncomingMessage } from 'node:http'
 import fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify'
 import type { KeySettings } from '../auth/keys.js'
 import { TokenVerifier } from '../auth/tokens.js'
@@ -14,9 +12,11 @@ import { serveDocs } from './openapi.js'
 import { shedLoad } from './overload.js'
 import { refuseConnection, sendProblem } from './problems.js'
 import { parseQuery } from './query.js'
+import { requestIdOf } from './request-ids.js'
 import { addRoute } from './route.js'
 import { discoveryUnderPrefix } from './routes/authzen.js'
 import { routes } from './routes/index.js'
+import { shortCutChecks } from './short-cut.js'
 
 /** Room for four ids of 512 characters in one URL, each character escaped as four bytes. */
 const LONGEST_HEAD = 64 * 1024
@@ -34,7 +34,7 @@ export function createApp(instance: Instance, tls: TlsFiles | undefined): Fastif
     requestTimeout,
     // The service logs for itself. With a logger, Fastify would add listeners to every request.
     logger: false,
-    genReqId: requestIds(),
+    genReqId: requestIdOf,
     return503OnClosing: false,
     routerOptions: { maxParamLength: LONGEST_HEAD, querystringParser: parseQuery },
     frameworkErrors: (error, request, reply) => refuse(instance, error, request, reply),
@@ -49,11 +49,13 @@ export async function addRoutes(app: FastifyInstance, instance: Instance, keys: 
     throw new ApiError('not_found', 'There is no such route. See /docs.')
   })
   parseBodies(app)
-  traceRequests(app)
-  await shedLoad(app, settings.GATEPOST_MAX_EVENT_LOOP_DELAY_MS, (request, reply) =>
+  const isTraced = traceRequests(app)
+  const isShedding = await shedLoad(app, settings.GATEPOST_MAX_EVENT_LOOP_DELAY_MS, (request, reply) =>
     refuse(instance, new ApiError('overloaded', 'This instance is overloaded; try again shortly.'), request, reply),
   )
-  guardRoutes(app, new TokenVerifier(app, keys, claimRulesOf(settings)))
+  const tokens = new TokenVerifier(app, keys, claimRulesOf(settings))
+  guardRoutes(app, tokens)
+  if (!isTraced) shortCutChecks(app, instance, tokens, () => app.server.listening && !isShedding())
   for (const route of routes) if (!route.body?.policy) addRoute(app, instance, route)
   await app.register(async (scope) => {
     parsePolicies(scope)
@@ -67,15 +69,4 @@ export async function addRoutes(app: FastifyInstance, instance: Instance, keys: 
 
 function refuse(instance: Instance, error: unknown, request: FastifyRequest, reply: FastifyReply): void {
   instance.metrics.countProblem(sendProblem(error, request, reply, instance.log))
-}
-
-/** The caller's X-Request-ID if it is short, plain and no JWT, and otherwise one that no other request has. */
-function requestIds(): (request: IncomingMessage) => string {
-  const prefix = randomBytes(6).toString('hex')
-  let count = 0
-  return ({ headers }) => {
-    const given = headers['x-request-id']
-    const isPlain = typeof given === 'string' && /^[\w.:/+=-]{1,128}$/.test(given) && !given.startsWith('eyJ')
-    return isPlain ? given : `${prefix}-${++count}`
-  }
 }

@@ -2,7 +2,7 @@ import { type Batch, type DecisionListener, decideBatch } from '../../engine/dec
 import type { CheckResult } from '../../engine/decisions/check.js'
 import type { Steps } from '../../engine/steps.js'
 import { type Caller, isConfined, requireTenant, requireWithinTenant } from '../auth/caller.js'
-import type { Call } from './route.js'
+import type { Asking } from './from-memory.js'
 
 /** Refuses a confined caller's batch if any of it is outside the caller's tenant. */
 export function confine(caller: Caller, batch: Batch): void {
@@ -18,11 +18,7 @@ export function tenantOfBatch({ tenant, checks: [first] }: Batch): string | unde
 }
 
 /** Decides a batch that `confine` has passed, and logs and counts its checks. Call it from `answerFromMemory`. */
-export function* decideChecks(
-  { instance, request, caller }: Call<unknown, unknown>,
-  batch: Batch,
-  now: number,
-): Steps<CheckResult[]> {
+export function* decideChecks({ instance, request, caller }: Asking, batch: Batch, now: number): Steps<CheckResult[]> {
   const startedAt = performance.now()
   const { replica, decisionLog } = instance
   const { revision } = replica.position

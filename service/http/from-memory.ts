@@ -1,9 +1,19 @@
-import type { FastifyReply } from 'fastify'
+import type { FastifyRequest } from 'fastify'
 import type { Steps } from '../../engine/steps.js'
 import { Lanes, paced } from '../pacing.js'
 import type { Position } from '../store/position.js'
 import { assertCurrent, reach } from '../sync/freshness.js'
 import { type Call, JSON_TYPE } from './route.js'
+
+export interface Sender {
+  type(contentType: string): { send(answer: string | Error | undefined): unknown }
+}
+
+/** What deciding needs of a call. */
+export interface Asking<Reply extends Sender = Sender> extends Pick<Call<unknown, unknown>, 'instance' | 'caller'> {
+  readonly request: Pick<FastifyRequest, 'headers' | 'id' | 'span'>
+  readonly reply: Reply
+}
 
 export interface Question {
   readonly atLeast?: number | undefined
@@ -18,7 +28,7 @@ export interface Question {
 type Work = (now: number) => Steps<string>
 
 interface Job {
-  readonly call: Call<unknown, unknown>
+  readonly call: Asking
   readonly work: Work
   /** Set once it has been paused. */
   begun: { readonly steps: Steps<string>; readonly position: Position } | undefined
@@ -39,22 +49,22 @@ let isScheduled = false
  * Answers with the text that `work` makes from one revision, once the instance has reached `atLeast` and only if it is
  * current. Every route that decides goes through here.
  */
-export function answerFromMemory(
-  call: Call<unknown, unknown>,
+export function answerFromMemory<Reply extends Sender>(
+  call: Asking<Reply>,
   { atLeast, tenant }: Question,
   work: Work,
-): FastifyReply | Promise<FastifyReply> {
+): Reply | Promise<Reply> {
   const { replica, membership } = call.instance
   const job = { call, work, begun: undefined, answer: undefined, isRedone: false, rests: 0 }
-  if (atLeast === undefined || atLeast <= replica.position.revision) return enqueue(tenant, job)
+  if (atLeast === undefined || atLeast <= replica.position.revision) return enqueue(tenant, job, call.reply)
   const isPatient = call.request.headers.prefer !== 'wait=0'
-  return reach(replica, membership, atLeast, isPatient).then(() => enqueue(tenant, job))
+  return reach(replica, membership, atLeast, isPatient).then(() => enqueue(tenant, job, call.reply))
 }
 
-function enqueue(tenant: string | undefined, job: Job): FastifyReply {
+function enqueue<Reply>(tenant: string | undefined, job: Job, reply: Reply): Reply {
   lanes.add(tenant, job)
   schedule()
-  return job.call.reply
+  return reply
 }
 
 function schedule(): void {

@@ -6,20 +6,23 @@ const SAMPLE_MS = 250
 const SAMPLES_IN_A_ROW = 3
 const ALWAYS_ANSWERED = ['/healthz', '/metrics']
 
-/** Has `refuse` answer requests for as long as the event loop stays more than `maxDelayMs` behind. */
+/**
+ * Has `refuse` answer requests for as long as the event loop stays more than `maxDelayMs` behind. Returns what says
+ * whether it does.
+ */
 export async function shedLoad(
   app: FastifyInstance,
   maxDelayMs: number,
   refuse: (request: FastifyRequest, reply: FastifyReply) => void,
-): Promise<void> {
-  if (maxDelayMs === 0) return
+): Promise<() => boolean> {
+  if (maxDelayMs === 0) return () => false
   let badSamples = 0
+  const isShedding = () => badSamples >= SAMPLES_IN_A_ROW
   await app.register(underPressure, {
     maxEventLoopDelay: maxDelayMs,
     sampleInterval: SAMPLE_MS,
     pressureHandler(request, reply) {
-      if (badSamples >= SAMPLES_IN_A_ROW && !ALWAYS_ANSWERED.includes(request.routeOptions.url ?? ''))
-        refuse(request, reply)
+      if (isShedding() && !ALWAYS_ANSWERED.includes(request.routeOptions.url ?? '')) refuse(request, reply)
     },
   })
   let sampledAt = performance.now()
@@ -32,4 +35,5 @@ export async function shedLoad(
     badSamples = isBehind ? badSamples + 1 : 0
   }, SAMPLE_MS).unref()
   app.addHook('onClose', async () => clearInterval(timer))
+  return isShedding
 }

@@ -31,11 +31,11 @@ export async function startExporting(settings: Settings): Promise<() => Promise<
   return () => provider.shutdown().catch(() => undefined)
 }
 
-/** Gives each request a span that continues the caller's trace. With no provider registered it adds nothing. */
-export function traceRequests(app: FastifyInstance): void {
+/** Gives each request a span that continues the caller's trace. With no provider registered it does not, and says so. */
+export function traceRequests(app: FastifyInstance): boolean {
   app.decorateRequest('span', undefined)
   // A span that is never ended is never exported. Without a provider it has no identity.
-  if (!isSpanContextValid(tracer.startSpan('probe', { root: true }).spanContext())) return
+  if (!isSpanContextValid(tracer.startSpan('probe', { root: true }).spanContext())) return false
   app.addHook('onRequest', (request, reply, done) => {
     const route = request.routeOptions.url
     if (route === '/healthz' || route === '/readyz') return done()
@@ -54,6 +54,7 @@ export function traceRequests(app: FastifyInstance): void {
     })
     done()
   })
+  return true
 }
 
 /** Runs part of a request in a span of its own. */

@@ -1,7 +1,7 @@
 import type { Route } from '../route.js'
 import { auditRoutes } from './audit.js'
 import { authzenRoutes } from './authzen.js'
-import { checkRoutes } from './check.js'
+import { checkRoute } from './check.js'
 import { denyRoutes } from './denies.js'
 import { healthRoutes } from './health.js'
 import { holdingRoutes } from './holdings.js'
@@ -18,7 +18,7 @@ import { watchRoutes } from './watch.js'
 
 /** In the order in which the API's documentation shows them. */
 export const routes: readonly Route[] = [
-  ...checkRoutes,
+  checkRoute,
   ...viewRoutes,
   ...keptViewRoutes,
   ...policyRoutes,

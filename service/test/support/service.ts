@@ -53,16 +53,28 @@ export async function startService(settings, cleanUp = onTestFinished) {
     }),
   )
   const routeTable = []
+  const fastify = { requests: 0 }
   // The tests share this process's event loop, and their work is not the service's overload.
   const usual = { PORT: '0', GATEPOST_JWT_SECRET: SECRET, GATEPOST_MAX_EVENT_LOOP_DELAY_MS: '0' }
   const server = await startServer(readSettings({ ...usual, ...settings }), sink, {
     beforeListening(_, app) {
       app.addHook('onRoute', (route) => routeTable.push(route))
+      app.addHook('onRequest', (_request, _reply, done) => {
+        fastify.requests++
+        done()
+      })
       app.after(() => app.get('/forgotten', () => 'reached'))
     },
   })
   cleanUp(server.stop)
-  return { ...apiOf(server.url), ...server, settings, routeTable, output: () => sink.drain(1000).then(() => output) }
+  return {
+    ...apiOf(server.url),
+    ...server,
+    settings,
+    routeTable,
+    fastify,
+    output: () => sink.drain(1000).then(() => output),
+  }
 }
 
 /** A service in a process of its own, which is ended with the test. */

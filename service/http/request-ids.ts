@@ -1,0 +1,12 @@
+import { randomBytes } from 'node:crypto'
+import type { IncomingMessage } from 'node:http'
+
+const prefix = randomBytes(6).toString('hex')
+let count = 0
+
+/** The caller's X-Request-ID if it is short, plain and no JWT, and otherwise one that no other request has. */
+export function requestIdOf({ headers }: IncomingMessage): string {
+  const given = headers['x-request-id']
+  const isPlain = typeof given === 'string' && /^[\w.:/+=-]{1,128}$/.test(given) && !given.startsWith('eyJ')
+  return isPlain ? given : `${prefix}-${++count}`
+}

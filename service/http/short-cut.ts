@@ -1,0 +1,90 @@
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { FastifyInstance } from 'fastify'
+import { type Caller, hasScope } from '../auth/caller.js'
+import type { TokenVerifier } from '../auth/tokens.js'
+import type { Instance } from '../instance.js'
+import { decodeUtf8, parseJson } from '../json-text.js'
+import type { Sender } from './from-memory.js'
+import { requestIdOf } from './request-ids.js'
+import { JSON_TYPE } from './route.js'
+import { answerChecks, CHECK_SCOPES, checkRoute } from './routes/check.js'
+
+// Fastify's routing, hooks and reply are a sixth of what a single check costs. So a check request with nothing unusual
+// about it goes straight to the route's handler. All other requests, and every error, are Fastify's to answer.
+
+/** Beside a longer body, the saving is nothing. */
+const LONGEST_BODY = 16 * 1024
+
+/** While `isOpen` is false, every request goes through Fastify and its hooks. */
+export function shortCutChecks(
+  app: FastifyInstance,
+  instance: Instance,
+  tokens: TokenVerifier,
+  isOpen: () => boolean,
+): void {
+  const errors = new WeakMap<IncomingMessage, Error>()
+  app.addHook('preParsing', (request, _, body, done) => done(errors.get(request.raw) ?? null, body))
+  function handOver(request: IncomingMessage, response: ServerResponse, error: unknown): void {
+    errors.set(request, error as Error)
+    app.routing(request, response)
+  }
+
+  function answer(request: IncomingMessage, response: ServerResponse, caller: Caller, bytes: Buffer): void {
+    const reply = new PlainReply(request, response, handOver)
+    const asked = { headers: request.headers, id: requestIdOf(request), span: undefined }
+    try {
+      const outcome = answerChecks({ instance, caller, request: asked, reply }, parseJson(decodeUtf8(bytes)))
+      if (outcome instanceof Promise) outcome.catch((error) => handOver(request, response, error))
+    } catch (error) {
+      handOver(request, response, error)
+    }
+  }
+
+  app.server.off('request', app.routing).on('request', (request, response) => {
+    const length = lengthOfPlainCheck(request)
+    const caller = length > 0 && isOpen() && tokens.recall(request.headers.authorization)
+    if (!caller || !hasScope(caller, CHECK_SCOPES)) return app.routing(request, response)
+    let bytes: Buffer | undefined
+    request.on('data', (chunk: Buffer) => {
+      bytes = bytes ? Buffer.concat([bytes, chunk]) : chunk
+      if (bytes.length === length) answer(request, response, caller, bytes)
+    })
+  })
+}
+
+/** Zero for any other request. */
+function lengthOfPlainCheck(request: IncomingMessage): number {
+  if (request.url !== checkRoute.url || request.method !== checkRoute.method) return 0
+  const { headers } = request
+  const length = Number(headers['content-length'])
+  return headers['content-type'] === 'application/json' && length <= LONGEST_BODY ? length : 0
+}
+
+type HandOver = (request: IncomingMessage, response: ServerResponse, error: unknown) => void
+
+class PlainReply implements Sender {
+  readonly #request: IncomingMessage
+  readonly #response: ServerResponse
+  readonly #handOver: HandOver
+
+  constructor(request: IncomingMessage, response: ServerResponse, handOver: HandOver) {
+    this.#request = request
+    this.#response = response
+    this.#handOver = handOver
+  }
+
+  type(): this {
+    return this
+  }
+
+  send(answer: string | Error | undefined): void {
+    if (typeof answer !== 'string') {
+      this.#handOver(this.#request, this.#response, answer)
+      return
+    }
+    const headers = ['content-type', JSON_TYPE, 'content-length', String(Buffer.byteLength(answer))]
+    const requestId = this.#request.headers['x-request-id']
+    if (requestId !== undefined) headers.push('x-request-id', requestId as string)
+    this.#response.writeHead(200, headers).end(answer)
+  }
+}
