@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import { EarlierWrites } from '../../engine/delegation/earlier-writes.js'
 import type { PolicyIndex } from '../../engine/index/policy-index.js'
 import { InputError } from '../../engine/problems.js'
@@ -45,6 +46,9 @@ const MOST_WAITING_IN_ALL = 10_000
 /** A transaction takes no further write once it has this many, or this many changes. */
 const MOST_WRITES = 128
 const MOST_CHANGES = 500
+/** After a commit of so many writes, the next waits for their callers, until this long after they were answered. */
+const FEWEST_AWAITED = 8
+const AWAITED_MS = 10
 
 /** The one way in which the policy changes. Writes that wait together, and do not bear on each other, share a commit. */
 export class Writer {
@@ -55,6 +59,7 @@ export class Writer {
   readonly #lanes = new Lanes<Waiting>()
   #waiting = 0
   #working: Promise<void> | undefined
+  #awaited = { writes: 0, until: 0 }
   #outage: { error: ApiError; at: number } | undefined
 
   constructor(database: Database, replica: Replica, queryTimeoutMs: number) {
@@ -95,11 +100,14 @@ export class Writer {
     let isCommitted = false
     try {
       await asOnlyWriter(this.#database.db, this.#timeoutMs, async (trx, head) => {
+        await this.#gather()
         const accepted = await keepingAlive(trx, this.#plan(batch, isAlone, trx, head))
         replica.committing = await saveRevisions(trx, head, accepted)
       })
       isCommitted = true
       for (const revision of replica.committing) await replica.advance(revision)
+      const writes = batch.length >= FEWEST_AWAITED ? Math.min(this.#waiting, MOST_WRITES) : 0
+      this.#awaited = { writes, until: performance.now() + AWAITED_MS }
       for (const { answer, outcome } of batch) answer(outcome as Written | Error)
     } catch (error) {
       replica.committing = []
@@ -113,6 +121,11 @@ export class Writer {
     } finally {
       replica.committing = []
     }
+  }
+
+  /** Many callers that were answered together tend to write again at once. The first of them would else commit alone. */
+  async #gather(): Promise<void> {
+    while (this.#waiting < this.#awaited.writes && performance.now() < this.#awaited.until) await sleep(1)
   }
 
   /**
