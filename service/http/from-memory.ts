@@ -27,8 +27,8 @@ export interface Question {
  */
 type Work = (now: number) => Steps<string>
 
-interface Job {
-  readonly call: Asking
+interface Job<Reply extends Sender = Sender> {
+  readonly call: Asking<Reply>
   readonly work: Work
   /** Set once it has been paused. */
   begun: { readonly steps: Steps<string>; readonly position: Position } | undefined
@@ -56,15 +56,15 @@ export function answerFromMemory<Reply extends Sender>(
 ): Reply | Promise<Reply> {
   const { replica, membership } = call.instance
   const job = { call, work, begun: undefined, answer: undefined, isRedone: false, rests: 0 }
-  if (atLeast === undefined || atLeast <= replica.position.revision) return enqueue(tenant, job, call.reply)
+  if (atLeast === undefined || atLeast <= replica.position.revision) return enqueue(tenant, job)
   const isPatient = call.request.headers.prefer !== 'wait=0'
-  return reach(replica, membership, atLeast, isPatient).then(() => enqueue(tenant, job, call.reply))
+  return reach(replica, membership, atLeast, isPatient).then(() => enqueue(tenant, job))
 }
 
-function enqueue<Reply>(tenant: string | undefined, job: Job, reply: Reply): Reply {
+function enqueue<Reply extends Sender>(tenant: string | undefined, job: Job<Reply>): Reply {
   lanes.add(tenant, job)
   schedule()
-  return reply
+  return job.call.reply
 }
 
 function schedule(): void {

@@ -6,13 +6,12 @@ import type { Instance } from '../instance.js'
 import { decodeUtf8, parseJson } from '../json-text.js'
 import type { Sender } from './from-memory.js'
 import { requestIdOf } from './request-ids.js'
-import { JSON_TYPE } from './route.js'
 import { answerChecks, CHECK_SCOPES, checkRoute } from './routes/check.js'
 
-// Fastify's routing, hooks and reply are a sixth of what a single check costs. So a check request with nothing unusual
+// Single checks run a sixth faster without Fastify's routing, hooks and reply. So a check request with nothing unusual
 // about it goes straight to the route's handler. All other requests, and every error, are Fastify's to answer.
 
-/** Beside a longer body, the saving is nothing. */
+/** Beside a longer body the saving is slight, and joining its pieces one by one would cost. */
 const LONGEST_BODY = 16 * 1024
 
 /** While `isOpen` is false, every request goes through Fastify and its hooks. */
@@ -66,6 +65,7 @@ class PlainReply implements Sender {
   readonly #request: IncomingMessage
   readonly #response: ServerResponse
   readonly #handOver: HandOver
+  #contentType = ''
 
   constructor(request: IncomingMessage, response: ServerResponse, handOver: HandOver) {
     this.#request = request
@@ -73,7 +73,8 @@ class PlainReply implements Sender {
     this.#handOver = handOver
   }
 
-  type(): this {
+  type(contentType: string): this {
+    this.#contentType = contentType
     return this
   }
 
@@ -82,7 +83,7 @@ class PlainReply implements Sender {
       this.#handOver(this.#request, this.#response, answer)
       return
     }
-    const headers = ['content-type', JSON_TYPE, 'content-length', String(Buffer.byteLength(answer))]
+    const headers = ['content-type', this.#contentType, 'content-length', String(Buffer.byteLength(answer))]
     const requestId = this.#request.headers['x-request-id']
     if (requestId !== undefined) headers.push('x-request-id', requestId as string)
     this.#response.writeHead(200, headers).end(answer)
