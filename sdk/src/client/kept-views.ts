@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache'
 import type { Advance, Point } from '../../../engine/views/revisions.js'
-import type { Weight } from '../../../engine/views/shared-rules.js'
 import type { CompiledView } from '../view/rules.js'
 import { History } from './history.js'
+import { Scales } from './scales.js'
 
 export interface Kept {
   readonly view: CompiledView
@@ -11,8 +11,13 @@ export interface Kept {
   at: Point
 }
 
-/** Of all the views together, as their weights estimate it. One that is larger is kept alone. */
+/**
+ * Of all the views together, as their weights estimate it. The heaviest weight is not counted, so that one user who holds
+ * very many rows does not push out everyone else.
+ */
 const MOST_BYTES = 200 * 2 ** 20
+/** A view that brings this much is worth a look through all the others, for those that can go at no cost. */
+const MANY_BYTES = MOST_BYTES / 20
 const MOST_REACHES = 10_000
 /** Once the histories have grown by this much, every view is brought up to date, and they begin anew. */
 const MOST_REMEMBERED = 50_000
@@ -24,13 +29,11 @@ const MOST_REMEMBERED = 50_000
 export class KeptViews {
   readonly #views: LRUCache<string, Kept>
   readonly #histories = new LRUCache<string, History>({ max: MOST_REACHES })
-  /** How many of the views hold each. */
-  readonly #holders = new Map<Weight, number>()
-  #bytes = 0
+  readonly #scales = new Scales()
   #remembered = 0
 
   constructor(max: number) {
-    this.#views = new LRUCache({ max, dispose: ({ view }) => this.#weigh(view, -1) })
+    this.#views = new LRUCache({ max, dispose: ({ view }) => this.#scales.remove(view.weights) })
   }
 
   /** An instance of the first release gives no mark, and then nothing is kept. */
@@ -38,9 +41,11 @@ export class KeptViews {
     const { revision, mark } = view.data
     if (typeof mark !== 'string') return
     const at = { revision, mark }
-    this.#weigh(view, 1)
+    const brought = this.#scales.add(view.weights)
+    // Others may hold the same rows as they were before a move.
+    if (brought > MANY_BYTES) this.#dropChanged()
     this.#views.set(reach + question, { view, reach, at })
-    while (this.#bytes > MOST_BYTES && this.#views.size > 1) this.#views.pop()
+    while (this.#scales.besideHeaviest > MOST_BYTES && this.#views.size > 1) this.#views.pop()
     if (!this.#histories.has(reach)) this.#histories.set(reach, new History(at))
   }
 
@@ -76,15 +81,6 @@ export class KeptViews {
     return isBroughtOn || kept.at.mark === point.mark ? kept.at.revision : undefined
   }
 
-  #weigh({ weights }: CompiledView, change: 1 | -1): void {
-    for (const weight of weights) {
-      const before = this.#holders.get(weight) ?? 0
-      if (before + change > 0) this.#holders.set(weight, before + change)
-      else this.#holders.delete(weight)
-      if (before === 0 || before + change === 0) this.#bytes += weight.bytes * change
-    }
-  }
-
   #mayBeRight(kept: Kept): boolean {
     const history = this.#histories.peek(kept.reach)
     return history !== undefined && (kept.at.revision > history.head.revision || this.#bringOn(kept, history))
@@ -97,8 +93,12 @@ export class KeptViews {
     return true
   }
 
-  #beginAnew(): void {
+  #dropChanged(): void {
     for (const [key, kept] of [...this.#views.entries()]) if (!this.#mayBeRight(kept)) this.#views.delete(key)
+  }
+
+  #beginAnew(): void {
+    this.#dropChanged()
     for (const [reach, { head }] of [...this.#histories.rentries()] as [string, History][])
       this.#histories.set(reach, new History(head))
     this.#remembered = 0
