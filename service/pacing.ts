@@ -91,9 +91,9 @@ export class Lanes<T> {
   }
 
   /** Gives each lane one turn. `serve` says how many of its first items it has finished with. */
-  serveAll(serve: (queue: readonly T[]) => number): void {
+  serveAll(serve: (queue: readonly T[], lane: string | undefined) => number): void {
     for (const [lane, queue] of this.#queues) {
-      const served = serve(queue)
+      const served = serve(queue, lane)
       if (served === queue.length) this.#queues.delete(lane)
       else queue.splice(0, served)
     }

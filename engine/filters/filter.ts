@@ -43,7 +43,7 @@ interface Route {
   readonly rows: Ref[] | undefined
 }
 
-/** Gives the ids of a type among some rows and all below them, or for a filter that is never run, what stands for those. */
+/** For a filter that is never run: what stands for the ids of a type among some rows and all below them. */
 export type Descent = (rows: readonly Ref[], type: string) => readonly string[]
 
 /** The rows themselves stand for what is below them. It tells filters apart as well as the ids would, and costs less. */
@@ -56,12 +56,7 @@ const ROW_ID = variable('resource', 'id')
  * `decide`, with the row left open. It reads the same rules, and says the same thing as a formula: every deny is
  * false, and some grant is true. A deny that is unknown is not false, so it leaves the row out, as it would deny it.
  */
-export function* findResidual(
-  actor: Actor,
-  rules: PermissionRules,
-  facts: Facts,
-  descend: Descent = (rows, type) => actor.index.hierarchy.idsAtOrBelow(rows, type, confinementOf(actor)),
-): Steps<Residual> {
+export function* findResidual(actor: Actor, rules: PermissionRules, facts: Facts, descend?: Descent): Steps<Residual> {
   const { type } = rules
   const wall = wallOf(actor, type)
   const isInForce = (ban: Ban) => bars(ban, rules, facts.now)
@@ -69,6 +64,7 @@ export function* findResidual(
   const ownership = ownershipFor(actor, type)
   const routes = yield* routesOf(actor, rules, facts.now)
   const asked: Asked = {
+    actor,
     rules,
     descend,
     when: (predicate, wanted) => (predicate ? whenIt(predicate.tree, wanted, facts) : wanted),
@@ -118,23 +114,27 @@ export function* findResidual(
 }
 
 interface Asked {
+  readonly actor: Actor
   readonly rules: PermissionRules
-  readonly descend: Descent
+  readonly descend: Descent | undefined
   when(predicate: { tree: Condition } | undefined, wanted: boolean): Residual
 }
 
-function* held({ rules, descend, when }: Asked, { rowTest, rows }: Route, wanted: boolean): Steps<Residual> {
+function* held({ actor, rules, descend, when }: Asked, { rowTest, rows }: Route, wanted: boolean): Steps<Residual> {
   const { type } = rules
   const inTenant = when(rowTest, wanted)
   if (!rows) return inTenant
   const [either, both] = wanted ? [anyOf, allOf] : [allOf, anyOf]
   const isOpen = !type?.privacy ? wanted : signed(type.privacy.isMarked.tree, !wanted)
-  const isBelow = (type?.parents ?? []).flatMap((parent, place) => {
+  const isBelow: Residual[] = []
+  for (const [place, parent] of (type?.parents ?? []).entries()) {
     const above = rows.filter((row) => rules.typesAbove[place]?.has(row.type))
-    if (above.length === 0) return []
-    const ids = descend(above, parent.type)
-    return (!wanted || ids.length > 0) && signed({ kind: 'names', left: parent.variable, ids }, wanted)
-  })
+    if (above.length === 0) continue
+    const ids =
+      descend?.(above, parent.type) ??
+      (yield* actor.index.hierarchy.idsAtOrBelow(above, parent.type, confinementOf(actor)))
+    isBelow.push((!wanted || ids.length > 0) && signed({ kind: 'names', left: parent.variable, ids }, wanted))
+  }
   yield
   const own = rows.filter((row) => row.type === rules.typeName)
   return both([either([isOneOf(own, wanted), both([isOpen, either(isBelow)])]), inTenant])

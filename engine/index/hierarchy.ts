@@ -2,24 +2,35 @@ import { LRUCache } from 'lru-cache'
 import { limits } from '../limits.js'
 import type { Ref } from '../policy/model.js'
 import { InputError } from '../problems.js'
+import { type Steps, sharedSteps } from '../steps.js'
 import { keyOf } from '../text.js'
 import { RefMap } from './ref-map.js'
 import { climb, type NodeFinder, type RowNode } from './row-graph.js'
-import { Subtree, walkDown } from './subtree.js'
+import { Subtree, type SubtreeData, walkDown } from './subtree.js'
 
 const TOO_LARGE = 'too large'
 
+type Below = Subtree | typeof TOO_LARGE
+
 /** What is below one row, by the tenant that the asker is confined to. */
-type Kept = ReadonlyMap<string | undefined, Subtree | typeof TOO_LARGE>
+type Kept = ReadonlyMap<string | undefined, Below>
+
+interface Walk {
+  readonly within: string | undefined
+  readonly run: () => Steps<SubtreeData | undefined>
+}
 
 /** Of all tenants that ask what is below the same row. */
 const MOST_KEPT_APART = 16
+const PER_STEP = 500
 
 /** The stored rows that lie between others, with a bounded cache of what is below those that are asked about. */
 export class Hierarchy {
   readonly find: NodeFinder
   #known: readonly Subtree[]
   #subtrees: LRUCache<string, Kept> | undefined
+  /** Those that have not ended, by their row. Whoever asks about it meanwhile joins in. */
+  readonly #walks = new Map<string, Walk>()
 
   /** `known` are put in the cache when it is first used. */
   constructor(find: NodeFinder, known: readonly Subtree[] = []) {
@@ -27,30 +38,36 @@ export class Hierarchy {
     this.#known = known
   }
 
-  /** Subtrees that together hold all that is below these rows. Throws an InputError if that is past the limit. */
-  subtreesOf(rows: readonly Ref[], within?: string): Subtree[] {
+  /**
+   * Subtrees that together hold all that is below these rows. Throws an InputError if that is past the limit. After a
+   * write, ask again: what has been walked so far is not lost unless the write changed it.
+   */
+  *subtreesOf(rows: readonly Ref[], within?: string): Steps<Subtree[]> {
     for (const subtree of this.#known) this.#keep(subtree.rowAt(0), within, subtree)
     this.#known = []
     const roots = new RefMap<true>()
     const parents: RowNode[] = []
+    let work = 0
     for (const row of rows) {
       this.find(row.type, row.id, parents)
       // Most shared rows have nothing below them, and can be above no other.
-      if (parents.splice(0)[0]?.candidates) roots.set(row, true)
+      if (parents.splice(0)[0]?.mayHaveChildren) roots.set(row, true)
+      if (++work % PER_STEP === 0) yield
     }
+    const isRoot = ({ type, id }: Ref) => roots.get(type, id) === true
     const subtrees: Subtree[] = []
     let size = 0
     for (const [row] of [...roots]) {
+      yield
       const nodes: RowNode[] = []
       this.find(row.type, row.id, nodes)
       const [node] = nodes
-      if (!node?.candidates) continue
+      if (!node?.mayHaveChildren) continue
       // Taken out first, so that of the rows in a cycle the last one stays.
       roots.delete(row)
-      const isRoot = ({ type, id }: Ref) => roots.get(type, id) === true
       if (climb(nodes, isRoot, within)) continue
       roots.set(row, true)
-      const subtree = this.#subtrees?.get(keyOf(row.type, row.id))?.get(within) ?? this.#walk(node, within)
+      const subtree = this.#keptFor(row, within) ?? (yield* this.#walk(node, within))
       size += subtree === TOO_LARGE ? Number.POSITIVE_INFINITY : subtree.size
       if (subtree === TOO_LARGE || size > limits.rowsPerView) throw tooLarge()
       if (subtree.size > 1) subtrees.push(subtree)
@@ -59,26 +76,55 @@ export class Hierarchy {
   }
 
   /** The ids of a type, among these rows and all below them. */
-  idsAtOrBelow(rows: readonly Ref[], type: string, within?: string): readonly string[] {
-    const [first = [], ...others] = this.subtreesOf(rows, within).map((subtree) => subtree.idsOf(type))
+  *idsAtOrBelow(rows: readonly Ref[], type: string, within?: string): Steps<readonly string[]> {
+    const [first = [], ...others] = (yield* this.subtreesOf(rows, within)).map((subtree) => subtree.idsOf(type))
     const own = rows.filter((row) => row.type === type).map(({ id }) => id)
     // One large subtree is the usual case, and needs no copy.
     if (others.length === 0 && own.length === 1 && own[0] === first[0]) return first
-    return [...new Set(first.concat(own, others.flat()))]
+    const ids = new Set<string>()
+    let work = 0
+    for (const list of [first, own, ...others]) {
+      for (const id of list) {
+        ids.add(id)
+        if (++work % PER_STEP === 0) yield
+      }
+    }
+    return [...ids]
   }
 
   /** Drops the subtrees of these rows, or with none given, of all. */
   forget(rows?: readonly Ref[]): void {
-    if (!rows) this.#subtrees = undefined
-    for (const { type, id } of rows ?? []) this.#subtrees?.delete(keyOf(type, id))
+    if (!rows) {
+      this.#subtrees = undefined
+      this.#walks.clear()
+    }
+    for (const { type, id } of rows ?? []) {
+      this.#subtrees?.delete(keyOf(type, id))
+      this.#walks.delete(keyOf(type, id))
+    }
   }
 
-  #walk(root: RowNode, within: string | undefined): Subtree | typeof TOO_LARGE {
-    const data = walkDown(root, limits.rowsPerView, within)
-    return this.#keep(root, within, data ? new Subtree(data) : TOO_LARGE)
+  *#walk(root: RowNode, within: string | undefined): Steps<Below> {
+    const key = keyOf(root.type, root.id)
+    let walk = this.#walks.get(key)
+    if (!walk || walk.within !== within) {
+      walk = { within, run: sharedSteps(walkDown(root, limits.rowsPerView, within)) }
+      this.#walks.set(key, walk)
+    }
+    const data = yield* walk.run()
+    const below = this.#keptFor(root, within) ?? (data ? new Subtree(data) : TOO_LARGE)
+    // One that was forgotten on the way may be of no revision.
+    if (this.#walks.get(key) !== walk) return below
+    this.#walks.delete(key)
+    this.#keep(root, within, below)
+    return below
   }
 
-  #keep<T extends Subtree | typeof TOO_LARGE>({ type, id }: Ref, within: string | undefined, subtree: T): T {
+  #keptFor({ type, id }: Ref, within: string | undefined): Below | undefined {
+    return this.#subtrees?.get(keyOf(type, id))?.get(within)
+  }
+
+  #keep({ type, id }: Ref, within: string | undefined, subtree: Below): void {
     this.#subtrees ??= new LRUCache({
       maxSize: limits.rowsPerView * 1.25,
       sizeCalculation: (kept) =>
@@ -86,7 +132,6 @@ export class Hierarchy {
     })
     const others = [...(this.#subtrees.get(keyOf(type, id)) ?? [])].slice(1 - MOST_KEPT_APART)
     this.#subtrees.set(keyOf(type, id), new Map([...others, [within, subtree]]))
-    return subtree
   }
 }
 

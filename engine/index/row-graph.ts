@@ -41,8 +41,17 @@ export class RowNode implements HashedRow {
     return within === undefined || this.tenant === undefined || this.tenant === within
   }
 
-  get children(): RowNode[] {
-    return [...(this.candidates ?? [])].filter((child) => child.parent === this || child.otherParents?.includes(this))
+  hasParent(node: RowNode): boolean {
+    return this.parent === node || this.otherParents?.includes(node) === true
+  }
+
+  get mayHaveChildren(): boolean {
+    return this.candidates !== undefined
+  }
+
+  /** Its children are those of them that have it as a parent. */
+  possibleChildren(): Iterable<RowNode> {
+    return this.candidates ?? []
   }
 
   addCandidate(child: RowNode): void {

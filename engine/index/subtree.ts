@@ -1,7 +1,7 @@
 import type { Ref } from '../policy/model.js'
+import { type Steps, sortInSteps } from '../steps.js'
 import { compareText } from '../text.js'
-import { RowNode } from './row-graph.js'
-import { hashOf, RowTable } from './row-table.js'
+import type { RowNode } from './row-graph.js'
 
 /** A row, which comes first, and all the stored rows below it. The lists run in step. */
 export interface SubtreeData {
@@ -15,32 +15,59 @@ export interface SubtreeData {
   readonly digest?: string
 }
 
+const ROWS_PER_STEP = 1000
+
+const byName = (a: RowNode, b: RowNode) => compareText(a.id, b.id) || compareText(a.type, b.type)
+
 /** Children come in order, so that every instance makes the same view. Undefined if it has more than `most` rows. */
-export function walkDown(root: RowNode, most: number, within: string | undefined): SubtreeData | undefined {
-  const places = new Map([[root, 0]])
+export function* walkDown(root: RowNode, most: number, within: string | undefined): Steps<SubtreeData | undefined> {
+  const nodes = [root]
+  const types = [root.type]
+  const ids = [root.id]
+  const kinds = [0]
   const parents: (number | number[])[] = [[]]
-  for (const [node, place] of places) {
-    if (!node.candidates) continue
-    const children = node.children.filter((child) => child.isOpenTo(within))
-    for (const child of children.sort((a, b) => compareText(a.id, b.id) || compareText(a.type, b.type))) {
-      const known = places.get(child)
+  // Any other row has one parent, and so is met once.
+  const mayBeMetAgain = new Map([[root, 0]])
+  function meet(child: RowNode, parent: number): void {
+    if (child === root || child.otherParents) {
+      const known = mayBeMetAgain.get(child)
       const earlier = known === undefined ? undefined : parents[known]
-      if (earlier === undefined) places.set(child, parents.push(place) - 1)
-      else if (typeof earlier === 'number') parents[known as number] = [earlier, place]
-      else earlier.push(place)
+      if (earlier === undefined) mayBeMetAgain.set(child, nodes.length)
+      else if (typeof earlier === 'number') parents[known as number] = [earlier, parent]
+      else earlier.push(parent)
+      if (earlier !== undefined) return
     }
-    if (places.size > most) return undefined
+    const kind = types.indexOf(child.type)
+    nodes.push(child)
+    ids.push(child.id)
+    kinds.push(kind < 0 ? types.push(child.type) - 1 : kind)
+    parents.push(parent)
   }
-  const nodes = [...places.keys()]
-  const types = [...new Set(nodes.map(({ type }) => type))]
-  return { types, ids: nodes.map(({ id }) => id), kinds: nodes.map(({ type }) => types.indexOf(type)), parents }
+
+  let work = 0
+  for (let place = 0; place < nodes.length; place++) {
+    const node = nodes[place] as RowNode
+    if (++work % ROWS_PER_STEP === 0) yield
+    if (!node.mayHaveChildren) continue
+    const children: RowNode[] = []
+    for (const child of node.possibleChildren()) {
+      if (child.hasParent(node) && child.isOpenTo(within)) children.push(child)
+      if (++work % ROWS_PER_STEP === 0) yield
+    }
+    for (const child of children.length > ROWS_PER_STEP
+      ? yield* sortInSteps(children, byName)
+      : children.sort(byName)) {
+      meet(child, place)
+      if (++work % ROWS_PER_STEP === 0) yield
+    }
+    if (nodes.length > most) return undefined
+  }
+  return { types, ids, kinds, parents }
 }
 
-/** Looks things up in a subtree. What that takes is built when it is first needed, and views can share it. */
+/** Reads a subtree. Views can share it. */
 export class Subtree {
   readonly data: SubtreeData
-  #nodes: readonly RowNode[] | undefined
-  #byRow: RowTable<RowNode> | undefined
   #idsByType: Map<string, readonly string[]> | undefined
 
   constructor(data: SubtreeData) {
@@ -63,28 +90,5 @@ export class Subtree {
     const found = this.#idsByType?.get(type) ?? ids.filter((_, place) => types[kinds[place] as number] === type)
     this.#idsByType = (this.#idsByType ?? new Map()).set(type, found)
     return found
-  }
-
-  /** Nodes of its own, linked only to each other. */
-  get nodes(): readonly RowNode[] {
-    if (!this.#nodes) {
-      const nodes = this.data.ids.map((_, place) => new RowNode(this.rowAt(place)))
-      for (const [place, node] of nodes.entries()) {
-        const above = this.data.parents[place] ?? []
-        const parents = (typeof above === 'number' ? [above] : above).map((at) => nodes[at] as RowNode)
-        node.parents = parents
-        for (const parent of parents) parent.addCandidate(node)
-      }
-      this.#nodes = nodes
-    }
-    return this.#nodes
-  }
-
-  nodeOf(type: string, id: string): RowNode | undefined {
-    if (!this.#byRow) {
-      this.#byRow = new RowTable()
-      for (const node of this.nodes) this.#byRow.add(node)
-    }
-    return this.#byRow.get(type, id, hashOf(id))
   }
 }

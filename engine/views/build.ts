@@ -116,6 +116,7 @@ export function* findViewRules(actor: Actor, now: number): Steps<ViewRules> {
   yield
   const hasParents = types.some(({ parents }) => parents)
   const shared = hasParents ? (subject?.roles ?? []).flatMap(({ resource }) => resource ?? []) : []
+  const below = yield* index.hierarchy.subtreesOf(shared, confinementOf(actor))
   const rules = {
     subject: subject ?? null,
     tenant,
@@ -124,7 +125,7 @@ export function* findViewRules(actor: Actor, now: number): Steps<ViewRules> {
     roles,
     denies,
     conditions,
-    below: unlessEmpty(index.hierarchy.subtreesOf(shared, confinementOf(actor)).map(({ data }) => data)),
+    below: unlessEmpty(below.map(({ data }) => data)),
     confined: actor.isConfined || undefined,
   }
   if (versionOf(rules) > 1) return rules

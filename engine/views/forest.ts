@@ -1,7 +1,7 @@
 import { Hierarchy } from '../index/hierarchy.js'
-import { RefMap } from '../index/ref-map.js'
-import type { NodeFinder, RowNode } from '../index/row-graph.js'
-import { Subtree, type SubtreeData } from '../index/subtree.js'
+import type { NodeFinder } from '../index/row-graph.js'
+import type { SubtreeData } from '../index/subtree.js'
+import { finderOf, LinkedSubtree } from './linked-subtree.js'
 
 /** A subtree of this many rows is worth a name, so that it travels and is indexed only once. */
 export const LARGE_SUBTREE = 256
@@ -14,29 +14,26 @@ export function largeAmong(subtrees: readonly SubtreeData[]): SubtreeData[] {
   return large.sort((a, b) => b.ids.length - a.ids.length).slice(0, MOST_LARGE_SUBTREES)
 }
 
-const compiled = new WeakMap<SubtreeData, Subtree>()
+const shared = new WeakMap<SubtreeData, { readonly subtree: LinkedSubtree; readonly find: NodeFinder }>()
 
-/** The part of the hierarchy that a view knows. Views that are given the same data share its indexes. */
-export function hierarchyOf(below: readonly SubtreeData[]): Hierarchy {
-  const compile = (data: SubtreeData) =>
-    compiled.get(data) ?? (compiled.set(data, new Subtree(data)).get(data) as Subtree)
-  const all = below.map(compile)
-  const large = largeAmong(below).map(compile)
-  let small: RefMap<RowNode[]> | undefined
-  const find: NodeFinder = (type, id, into) => {
-    small ??= nodesByRow(all.filter((subtree) => !large.includes(subtree)))
-    for (const node of small.get(type, id) ?? []) into.push(node)
-    for (const subtree of large) {
-      const node = subtree.nodeOf(type, id)
-      if (node) into.push(node)
-    }
+function sharedOf(data: SubtreeData) {
+  let known = shared.get(data)
+  if (!known) {
+    const subtree = new LinkedSubtree(data)
+    known = { subtree, find: finderOf([subtree]) }
+    shared.set(data, known)
   }
-  return new Hierarchy(find, all)
+  return known
 }
 
-function nodesByRow(subtrees: readonly Subtree[]): RefMap<RowNode[]> {
-  const byRow = new RefMap<RowNode[]>()
-  for (const { nodes } of subtrees)
-    for (const node of nodes) if (!byRow.get(node.type, node.id)?.push(node)) byRow.set(node, [node])
-  return byRow
+/** The part of the hierarchy that a view knows. Views that are given the same large subtree share its indexes. */
+export function hierarchyOf(below: readonly SubtreeData[]): Hierarchy {
+  const largest = largeAmong(below)
+  const large = largest.map(sharedOf)
+  const small = below.filter((data) => !largest.includes(data)).map((data) => new LinkedSubtree(data))
+  const finders = [finderOf(small), ...large.map(({ find }) => find)]
+  const find: NodeFinder = (type, id, into) => {
+    for (const finder of finders) finder(type, id, into)
+  }
+  return new Hierarchy(find, [...small, ...large.map(({ subtree }) => subtree)])
 }

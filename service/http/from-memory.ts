@@ -1,3 +1,4 @@
+import type { Readable } from 'node:stream'
 import type { FastifyRequest } from 'fastify'
 import type { Steps } from '../../engine/steps.js'
 import { Lanes, paced } from '../pacing.js'
@@ -5,8 +6,11 @@ import type { Position } from '../store/position.js'
 import { assertCurrent, reach } from '../sync/freshness.js'
 import { type Call, JSON_TYPE } from './route.js'
 
+/** JSON. A stream of it reads nothing that a write changes. */
+export type Answer = string | Readable
+
 export interface Sender {
-  type(contentType: string): { send(answer: string | Error | undefined): unknown }
+  type(contentType: string): { send(answer: Answer | Error | undefined): unknown }
 }
 
 /** What deciding needs of a call. */
@@ -21,18 +25,20 @@ export interface Question {
 }
 
 /**
- * Makes the JSON text of an answer from the index. It may be begun again, so it must change nothing before its last step.
+ * Makes an answer from the index. It may be begun again, so it must change nothing before its last step.
  * Let it call a generator of its module: one that is made for each request gets a prototype of its own, and V8 then
  * moves the whole request to its old space, which halves the rate.
  */
-type Work = (now: number) => Steps<string>
+type Work = (now: number) => Steps<Answer>
 
 interface Job<Reply extends Sender = Sender> {
   readonly call: Asking<Reply>
   readonly work: Work
   /** Set once it has been paused. */
-  begun: { readonly steps: Steps<string>; readonly position: Position } | undefined
-  answer: string | Error | undefined
+  begun: { readonly steps: Steps<Answer>; readonly position: Position } | undefined
+  answer: Answer | Error | undefined
+  /** How many it has had to itself, without ending. */
+  wholeTurns: number
   /** It is being done again, outside its lane's turns. */
   isRedone: boolean
   /** How many turns its lane sits out. */
@@ -42,11 +48,15 @@ interface Job<Reply extends Sender = Sender> {
 /** How long one tenant's requests may run before the others, and whatever has arrived meanwhile, have their turn. */
 const TURN_MS = 2
 const MOST_RESTS = 100
+/** After this many a job is long. One turn can be lost to the garbage collector. */
+const MOST_WHOLE_TURNS = 2
 const lanes = new Lanes<Job>()
+/** Long jobs step aside into these, so that their own tenant's checks do not wait for them. */
+const slowLanes = new Lanes<Job>()
 let isScheduled = false
 
 /**
- * Answers with the text that `work` makes from one revision, once the instance has reached `atLeast` and only if it is
+ * Answers with what `work` makes from one revision, once the instance has reached `atLeast` and only if it is
  * current. Every route that decides goes through here.
  */
 export function answerFromMemory<Reply extends Sender>(
@@ -55,7 +65,7 @@ export function answerFromMemory<Reply extends Sender>(
   work: Work,
 ): Reply | Promise<Reply> {
   const { replica, membership } = call.instance
-  const job = { call, work, begun: undefined, answer: undefined, isRedone: false, rests: 0 }
+  const job = { call, work, begun: undefined, answer: undefined, wholeTurns: 0, isRedone: false, rests: 0 }
   if (atLeast === undefined || atLeast <= replica.position.revision) return enqueue(tenant, job)
   const isPatient = call.request.headers.prefer !== 'wait=0'
   return reach(replica, membership, atLeast, isPatient).then(() => enqueue(tenant, job))
@@ -79,36 +89,56 @@ function schedule(): void {
 function runJobs(): void {
   isScheduled = false
   const done: Job[] = []
-  lanes.serveAll((queue) => {
+  lanes.serveAll((queue, tenant) => {
+    const served = serve(queue, done)
     const [first] = queue as [Job]
-    if (first.rests > 0) {
-      first.rests--
-      schedule()
-      return 0
-    }
-    const end = performance.now() + TURN_MS
-    let served = 0
-    for (const job of queue) {
-      if ((served > 0 && performance.now() >= end) || !advance(job, end)) break
-      done.push(job)
-      served++
-    }
-    const next = queue[served]
-    if (!next || next.isRedone) return served
-    // The loop accepts one connection a turn. After a step that could not pause, those that piled up come first.
-    next.rests = Math.min(Math.floor(performance.now() - end), MOST_RESTS)
-    schedule()
-    return served
+    if (served > 0 || !isLong(first)) return served
+    // Behind another it would hold memory, and a write would have it begun again anyway.
+    if (slowLanes.lengthOf(tenant) > 0) first.begun = undefined
+    slowLanes.add(tenant, first)
+    return 1
   })
+  slowLanes.serveAll((queue) => serve(queue, done))
   // An error that is sent goes to the error handler, like one that a route throws.
   for (const { call, answer } of done) call.reply.type(JSON_TYPE).send(answer)
+}
+
+/** One turn of a lane. Says how many of its jobs have their answer. */
+function serve(queue: readonly Job[], done: Job[]): number {
+  const [first] = queue as [Job]
+  if (first.rests > 0) {
+    first.rests--
+    schedule()
+    return 0
+  }
+  const end = performance.now() + TURN_MS
+  let served = 0
+  for (const job of queue) {
+    if ((served > 0 && performance.now() >= end) || !advance(job, end)) break
+    done.push(job)
+    served++
+  }
+  const next = queue[served]
+  if (!next || next.isRedone) return served
+  if (served === 0) next.wholeTurns++
+  // The loop accepts one connection a turn. After a step that could not pause, those that piled up come first.
+  next.rests = Math.min(Math.floor(performance.now() - end), MOST_RESTS)
+  schedule()
+  return served
+}
+
+function isLong({ wholeTurns }: Job): boolean {
+  return wholeTurns >= MOST_WHOLE_TURNS
 }
 
 /** Works on a job until it has its answer or the time is up, and says which. */
 function advance(job: Job, end: number): boolean {
   if (job.isRedone) return job.answer !== undefined
   const { replica, membership } = job.call.instance
-  if (job.begun && job.begun.position !== replica.position) return redo(job)
+  if (job.begun && job.begun.position !== replica.position) {
+    if (isLong(job)) return redo(job)
+    job.begun = undefined
+  }
   try {
     const now = Date.now()
     assertCurrent(membership, now)
@@ -123,16 +153,16 @@ function advance(job: Job, end: number): boolean {
   return job.answer !== undefined
 }
 
-/** A write came between two of its turns. So that it ends however many more come, writes now wait for it. */
+/** A write came between two turns of a long job. So that it ends however many more come, writes now wait for it. */
 function redo(job: Job): false {
   const { replica, membership } = job.call.instance
   job.isRedone = true
   job.begun = undefined
   void replica
     .whileStill(async () => {
-      const text = await paced(job.work(Date.now()))
+      const answer = await paced(job.work(Date.now()))
       assertCurrent(membership, Date.now())
-      return text
+      return answer
     })
     .catch(asError)
     .then((answer) => {

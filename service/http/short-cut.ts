@@ -4,7 +4,7 @@ import { type Caller, hasScope } from '../auth/caller.js'
 import type { TokenVerifier } from '../auth/tokens.js'
 import type { Instance } from '../instance.js'
 import { decodeUtf8, parseJson } from '../json-text.js'
-import type { Sender } from './from-memory.js'
+import type { Answer, Sender } from './from-memory.js'
 import { requestIdOf } from './request-ids.js'
 import { answerChecks, CHECK_SCOPES, checkRoute } from './routes/check.js'
 
@@ -78,7 +78,7 @@ class PlainReply implements Sender {
     return this
   }
 
-  send(answer: string | Error | undefined): void {
+  send(answer: Answer | Error | undefined): void {
     if (typeof answer !== 'string') {
       this.#handOver(this.#request, this.#response, answer)
       return

@@ -9,10 +9,11 @@ import { findViewRules, groupsBehind } from '../../../engine/views/build.js'
 import { VIEW_VERSION_HEADER, versionOf } from '../../../engine/views/data.js'
 import { decisionReportSchema } from '../../../engine/views/local-decision.js'
 import { isConfined, requireTenant, requireWithinTenant } from '../../auth/caller.js'
-import { answerFromMemory } from '../from-memory.js'
+import { type Answer, answerFromMemory } from '../from-memory.js'
+import { bodyOf, jsonPieces } from '../long-json.js'
 import { markSuffix } from '../marks.js'
 import { type Call, type Route, route } from '../route.js'
-import { requireReader, viewText } from '../view-text.js'
+import { headed, requireReader, viewText } from '../view-text.js'
 
 const shared = { method: 'POST', tag: 'Decisions', access: ['check'], tenantIn: 'body' } as const
 const bytes = limits.checkRequestBytes
@@ -101,15 +102,14 @@ function* viewAnswer(
   { request, reply, instance, caller }: Call<unknown, unknown>,
   { subject, tenant, context }: z.output<typeof viewRequestSchema>,
   now: number,
-): Steps<string> {
+): Steps<Answer> {
   const { index, position } = instance.replica
   const actor = resolveActor(index, subject, tenant, { isConfined: isConfined(caller) })
   const rules = yield* findViewRules(actor, now)
   yield
   const version = versionOf(rules)
   requireReader(version, request.headers)
-  const { tag, content } = viewText(context, rules, request.headers)
-  yield
+  const { tag, pieces } = yield* viewText(context, rules, request.headers)
   reply.header('etag', tag).header('cache-control', 'private, no-cache')
   if (request.headers['if-none-match']?.includes(tag)) {
     reply.code(304)
@@ -125,17 +125,17 @@ function* viewAnswer(
       mark: position.stamp + markSuffix(instance, caller),
     }),
   }
-  return `${JSON.stringify(head).slice(0, -1)},${content().slice(1)}`
+  return bodyOf(headed(head, pieces))
 }
 
 function* filterAnswer(
   { instance, caller }: Call<unknown, unknown>,
   { subject, tenant, context, permission }: z.output<typeof filterRequestSchema>,
   now: number,
-): Steps<string> {
+): Steps<Answer> {
   const { index, position } = instance.replica
   const actor = resolveActor(index, subject, tenant, { isConfined: isConfined(caller) })
   const filter = yield* findFilter(actor, permission, context, now)
   yield
-  return JSON.stringify({ revision: position.revision, ...filter })
+  return bodyOf(jsonPieces({ revision: position.revision, ...filter }))
 }
