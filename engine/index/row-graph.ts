@@ -79,6 +79,20 @@ export function climb(starts: RowNode[], visit: (node: RowNode) => unknown, with
   return false
 }
 
+/** Keeps the compiler from dropping reads whose results are not needed. */
+const unused = { noise: 0 }
+/** A wider family is left to its walk, which can pause. */
+const MOST_READ_BELOW = 64
+
+/** Reads the children of these rows. A walk waits for memory at each, one after the other; in these loops the waits overlap. */
+export function readBelow(nodes: readonly RowNode[]): void {
+  for (const node of nodes) unused.noise ^= node.candidates?.size ?? 0
+  const children: RowNode[] = []
+  for (const { candidates } of nodes)
+    if (candidates && candidates.size <= MOST_READ_BELOW) for (const child of candidates) children.push(child)
+  for (const child of children) unused.noise ^= child.id.length ^ child.type.length ^ child.walk
+}
+
 /** A move, in nodes. */
 export interface Link {
   readonly node: RowNode
@@ -93,8 +107,6 @@ const LEVELS_READ_AHEAD = 3
 /** The links between stored records. Moves are prepared and tidied in steps, and take effect in one instant. */
 export class RowGraph {
   readonly #nodes = new RowTable<RowNode>()
-  /** Keeps the compiler from dropping reads whose results are not needed. */
-  #noise = 0
 
   readonly find: NodeFinder = (type, id, into) => {
     const node = this.#nodes.get(type, id, hashOf(id))
@@ -111,12 +123,12 @@ export class RowGraph {
    */
   readAhead(ids: readonly string[]): void {
     const nodes = this.#nodes.likelyRows(ids.map(hashOf))
-    for (const node of nodes) if (node) this.#noise ^= node.id.length ^ node.walk
+    for (const node of nodes) if (node) unused.noise ^= node.id.length ^ node.walk
     for (let level = 0; level < LEVELS_READ_AHEAD; level++) {
       for (let at = 0; at < nodes.length; at++) {
         const parent = nodes[at]?.parent
         nodes[at] = parent
-        if (parent) this.#noise ^= parent.hash ^ parent.walk
+        if (parent) unused.noise ^= parent.hash ^ parent.walk
       }
     }
   }

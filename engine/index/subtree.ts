@@ -1,7 +1,7 @@
 import type { Ref } from '../policy/model.js'
 import { type Steps, sortInSteps } from '../steps.js'
 import { compareText } from '../text.js'
-import type { RowNode } from './row-graph.js'
+import { type RowNode, readBelow } from './row-graph.js'
 
 /** A row, which comes first, and all the stored rows below it. The lists run in step. */
 export interface SubtreeData {
@@ -15,40 +15,44 @@ export interface SubtreeData {
   readonly digest?: string
 }
 
-const ROWS_PER_STEP = 1000
+const ROWS_PER_STEP = 500
+const PARENTS_AT_ONCE = 64
 
 const byName = (a: RowNode, b: RowNode) => compareText(a.id, b.id) || compareText(a.type, b.type)
 
 /** Children come in order, so that every instance makes the same view. Undefined if it has more than `most` rows. */
 export function* walkDown(root: RowNode, most: number, within: string | undefined): Steps<SubtreeData | undefined> {
-  const nodes = [root]
   const types = [root.type]
   const ids = [root.id]
   const kinds = [0]
   const parents: (number | number[])[] = [[]]
+  /** The rows that may have children, and their places. */
+  const [open, places] = [[root], [0]]
   // Any other row has one parent, and so is met once.
   const mayBeMetAgain = new Map([[root, 0]])
   function meet(child: RowNode, parent: number): void {
     if (child === root || child.otherParents) {
       const known = mayBeMetAgain.get(child)
       const earlier = known === undefined ? undefined : parents[known]
-      if (earlier === undefined) mayBeMetAgain.set(child, nodes.length)
+      if (earlier === undefined) mayBeMetAgain.set(child, ids.length)
       else if (typeof earlier === 'number') parents[known as number] = [earlier, parent]
       else earlier.push(parent)
       if (earlier !== undefined) return
     }
+    if (child.mayHaveChildren) {
+      open.push(child)
+      places.push(ids.length)
+    }
     const kind = types.indexOf(child.type)
-    nodes.push(child)
     ids.push(child.id)
     kinds.push(kind < 0 ? types.push(child.type) - 1 : kind)
     parents.push(parent)
   }
 
   let work = 0
-  for (let place = 0; place < nodes.length; place++) {
-    const node = nodes[place] as RowNode
-    if (++work % ROWS_PER_STEP === 0) yield
-    if (!node.mayHaveChildren) continue
+  for (let at = 0; at < open.length; at++) {
+    if (at % PARENTS_AT_ONCE === 0) readBelow(open.slice(at, at + PARENTS_AT_ONCE))
+    const node = open[at] as RowNode
     const children: RowNode[] = []
     for (const child of node.possibleChildren()) {
       if (child.hasParent(node) && child.isOpenTo(within)) children.push(child)
@@ -57,10 +61,10 @@ export function* walkDown(root: RowNode, most: number, within: string | undefine
     for (const child of children.length > ROWS_PER_STEP
       ? yield* sortInSteps(children, byName)
       : children.sort(byName)) {
-      meet(child, place)
+      meet(child, places[at] as number)
       if (++work % ROWS_PER_STEP === 0) yield
     }
-    if (nodes.length > most) return undefined
+    if (ids.length > most) return undefined
   }
   return { types, ids, kinds, parents }
 }
