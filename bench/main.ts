@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs'
 import { parseArgs } from 'node:util'
+import { growth } from './suites/growth.js'
 import { express } from './suites/guards.js'
 import { decisionLog, http } from './suites/http.js'
 import { propagation } from './suites/propagation.js'
@@ -32,7 +33,7 @@ const USUAL: Record<string, Suite> = {
   shapes,
   scale,
 }
-const SUITES: Record<string, Suite> = { ...USUAL, soak, relations10: (stage) => relations(stage, 10) }
+const SUITES: Record<string, Suite> = { ...USUAL, soak, relations10: growth }
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,

@@ -38,6 +38,10 @@ export function ratio(factor: number): string {
   return `${factor < 20 ? factor.toFixed(1) : whole(factor)}×`
 }
 
+export function millis(ms: number): string {
+  return `${ms < 10 ? ms.toFixed(2) : whole(ms)} ms`
+}
+
 export function seconds(ms: number): string {
   return `${(ms / 1000).toFixed(1)} s`
 }
