@@ -164,7 +164,7 @@ test('a list goes through a joined column of UUIDs', async () => {
     dialect: new PostgresDialect({ pool: new pg.Pool({ connectionString: (await newStore()).DATABASE_URL }) }),
   })
   onTestFinished(() => db.destroy())
-  const [top, low, other] = [randomUUID(), randomUUID(), randomUUID()]
+  const [top, low, other] = [randomUUID(), randomUUID(), `a${randomUUID().slice(1)}`]
   await db.schema.createTable('docs').addColumn('id', 'integer').addColumn('folder_id', 'uuid').execute()
   await db.schema.createTable('comments').addColumn('id', 'integer').addColumn('doc_id', 'integer').execute()
   await db
@@ -177,7 +177,7 @@ test('a list goes through a joined column of UUIDs', async () => {
     .execute()
   const gate = createTestClient({
     ...RULES,
-    subjects: [{ id: 'ann', roles: [on(top), on('not a uuid')] }],
+    subjects: [{ id: 'ann', roles: [on(top), on('not a uuid'), on(other.toUpperCase())] }],
     records: [folder(low, top)],
   })
   const filter = await gate.filter({ subject: 'ann', permission: 'comment:read' })
@@ -189,6 +189,9 @@ test('a list goes through a joined column of UUIDs', async () => {
       .orderBy('comments.id')
     expect(await query.where(toKysely(filter, { 'doc.folderId': column })).execute()).toEqual([{ id: 0 }, { id: 1 }])
   }
+  const typed = toKysely(filter, { 'doc.folderId': { column: 'folder_id', type: 'uuid' } })
+  const { parameters } = db.selectFrom('docs').where(typed).compile()
+  expect(parameters.map((ids) => ids.toSorted())).toEqual([[top, low].sort()])
 })
 
 test('members and shares are listed', async () => {

@@ -243,6 +243,8 @@ export function columnValue(reference: Sql, facts: ColumnFacts, { property, need
     ...presenceOf(reference),
     ...kind.facetsOf(reference, column),
     indexed: kind.ids && ((ids) => oneOf(key, ids, kind)),
+    // No other type compares with a uuid, and `isUuid` passes only the spelling that Postgres gives.
+    isIndexedExactly: scalar === 'uuid',
   }
 }
 

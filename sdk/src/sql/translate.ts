@@ -163,7 +163,8 @@ class Translator {
     if (operand.kind === 'time') return this.#time(operand)
     const { whole, inner } = this.#columnAt(operand, needsList)
     if (!isId(operand)) return inner.reduce(memberOf, whole)
-    return { isNull: false, isSet: whole.isSet, text: whole.id, id: whole.id, indexed: whole.indexed, time: whole.time }
+    const { isSet, id, indexed, isIndexedExactly, time } = whole
+    return { isNull: false, isSet, text: id, id, indexed, isIndexedExactly, time }
   }
 
   #isSetOrDeadEnd(variable: Variable): Test {
@@ -261,10 +262,9 @@ function among(value: Value, kind: Kind, given: readonly unknown[], wanted: bool
     facet &&
     (members.length === 1 ? sql`${facet} = ${members[0]}::${type}` : sql`${facet} = any(${members}::${type}[])`)
   if (!wanted) return or(value.isNull, isMember !== undefined && sql`(not (${isMember}))`)
-  return (
-    isMember !== undefined &&
-    and(kind === 'number' || kind === 'boolean' || (value.indexed?.(constants) ?? true), isMember)
-  )
+  if (isMember === undefined) return false
+  const indexed = kind === 'number' || kind === 'boolean' ? undefined : value.indexed?.(constants)
+  return indexed !== undefined && value.isIndexedExactly ? indexed : and(indexed ?? true, isMember)
 }
 
 function compare(a: Sql | undefined, operator: Comparison, b: Sql | undefined): Test {

@@ -32,6 +32,8 @@ export interface Value {
   readonly instant?: number
   /** A test that an ordinary index can serve, and that holds wherever `id` is one of these. */
   readonly indexed?: (ids: readonly string[]) => Test
+  /** That test holds nowhere else, so the ids need not be sent a second time. */
+  readonly isIndexedExactly?: boolean | undefined
   /** It has fields, for `at` to read. */
   readonly isObject?: Test
   readonly at?: (key: string) => Value
