@@ -23,12 +23,8 @@ export function scopesOf(named: readonly string[]): Set<string> {
   return scopes
 }
 
-export function hasScope(caller: Caller, anyOf: readonly Scope[]): boolean {
-  return anyOf.some((scope) => caller.scopes.has(scope))
-}
-
 export function requireScope(caller: Caller, anyOf: readonly Scope[]): void {
-  if (hasScope(caller, anyOf)) return
+  if (anyOf.some((scope) => caller.scopes.has(scope))) return
   throw new ApiError('insufficient_scope', `This needs a token with the scope ${anyOf.map(quote).join(' or ')}.`)
 }
 

@@ -10,3 +10,9 @@ export function requestIdOf({ headers }: IncomingMessage): string {
   const isPlain = typeof given === 'string' && /^[\w.:/+=-]{1,128}$/.test(given) && !given.startsWith('eyJ')
   return isPlain ? given : `${prefix}-${++count}`
 }
+
+/** The header that gives the caller's X-Request-ID back, if it sent one. */
+export function echoOf({ headers }: IncomingMessage): [name: string, value: string] | undefined {
+  const given = headers['x-request-id']
+  return given === undefined ? undefined : ['x-request-id', given as string]
+}

@@ -1,12 +1,13 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { FastifyInstance } from 'fastify'
-import { type Caller, hasScope } from '../auth/caller.js'
+import type { Caller } from '../auth/caller.js'
 import type { TokenVerifier } from '../auth/tokens.js'
 import type { Instance } from '../instance.js'
 import { decodeUtf8, parseJson } from '../json-text.js'
 import type { Answer, Sender } from './from-memory.js'
-import { requestIdOf } from './request-ids.js'
-import { answerChecks, CHECK_SCOPES, checkRoute } from './routes/check.js'
+import { mayUse } from './guard.js'
+import { echoOf, requestIdOf } from './request-ids.js'
+import { answerChecks, checkRoute } from './routes/check.js'
 
 // Single checks run a sixth faster without Fastify's routing, hooks and reply. So a check request with nothing unusual
 // about it goes straight to the route's handler. All other requests, and every error, are Fastify's to answer.
@@ -42,7 +43,7 @@ export function shortCutChecks(
   app.server.off('request', app.routing).on('request', (request, response) => {
     const length = lengthOfPlainCheck(request)
     const caller = length > 0 && isOpen() && tokens.recall(request.headers.authorization)
-    if (!caller || !hasScope(caller, CHECK_SCOPES)) return app.routing(request, response)
+    if (!caller || !mayUse(caller, checkRoute)) return app.routing(request, response)
     let bytes: Buffer | undefined
     request.on('data', (chunk: Buffer) => {
       bytes = bytes ? Buffer.concat([bytes, chunk]) : chunk
@@ -84,8 +85,8 @@ class PlainReply implements Sender {
       return
     }
     const headers = ['content-type', this.#contentType, 'content-length', String(Buffer.byteLength(answer))]
-    const requestId = this.#request.headers['x-request-id']
-    if (requestId !== undefined) headers.push('x-request-id', requestId as string)
+    const echo = echoOf(this.#request)
+    if (echo) headers.push(...echo)
     this.#response.writeHead(200, headers).end(answer)
   }
 }

@@ -4,7 +4,6 @@ import { type CheckResult, PLAIN_RESULTS } from '../../../engine/decisions/check
 import { batchSchemaOf, checkSchema } from '../../../engine/decisions/request.js'
 import { limits } from '../../../engine/limits.js'
 import type { Steps } from '../../../engine/steps.js'
-import type { Scope } from '../../auth/caller.js'
 import { confine, decideChecks, tenantOfBatch } from '../decide.js'
 import { type Asking, answerFromMemory, type Sender } from '../from-memory.js'
 import { resultResponse } from '../responses.js'
@@ -20,8 +19,6 @@ export const EXAMPLE_CHECK = {
   ],
 }
 
-export const CHECK_SCOPES: readonly Scope[] = ['check']
-
 export const checkRoute: Route = route({
   method: 'POST',
   url: '/v1/check',
@@ -29,7 +26,7 @@ export const checkRoute: Route = route({
   tag: 'Decisions',
   summary: 'Decide a batch of checks',
   description: 'Results keep the order of the checks and come from one revision. A malformed check is refused alone.',
-  access: CHECK_SCOPES,
+  access: ['check'],
   tenantIn: 'body',
   body: { schema: batchSchemaOf(checkSchema), bytes: limits.checkRequestBytes },
   example: { body: EXAMPLE_CHECK },
