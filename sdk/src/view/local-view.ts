@@ -1,6 +1,4 @@
-import { compile } from '../../../engine/conditions/compile.js'
 import type { Facts } from '../../../engine/conditions/facts.js'
-import { type Condition, isId, type Truth, variablesOf } from '../../../engine/conditions/tree.js'
 import { isWithheld } from '../../../engine/conditions/withheld.js'
 import { factsOf } from '../../../engine/decisions/actor.js'
 import { type CheckResult, judge, PLAIN_RESULTS } from '../../../engine/decisions/check.js'
@@ -8,7 +6,7 @@ import { decide, type Notes } from '../../../engine/decisions/decide.js'
 import { outrightDenies } from '../../../engine/decisions/effective.js'
 import { nameRule } from '../../../engine/decisions/explain.js'
 import { BY_NAME, type Filter, filterOf, residualOf } from '../../../engine/filters/filter.js'
-import { isObject, type Properties, sameJson } from '../../../engine/json.js'
+import { isObject, type Properties } from '../../../engine/json.js'
 import { limits } from '../../../engine/limits.js'
 import { isPermission, typeOf } from '../../../engine/permission.js'
 import type { ResourceType } from '../../../engine/policy/model.js'
@@ -21,18 +19,12 @@ import { assertRow, assertRowWithId, idOf, Malformed, readField, rowIdOf } from 
 import { BesideRows } from './beside-rows.js'
 import { without } from './masks.js'
 import type { CompiledView } from './rules.js'
+import { type Shortcut, Shortcuts } from './shortcuts.js'
 import type { TypedRow } from './tenancies.js'
 import { judgeUpdate } from './updates.js'
 import type { View } from './view.js'
 
 export type DecisionListener = (decision: LocalDecision) => void
-
-/** All that is left to do for one permission, once the subject, the tenant and the context are filled in. */
-interface Shortcut {
-  readonly withoutRow: boolean
-  readonly readsId: boolean
-  readonly withRow: boolean | ((facts: Facts) => Truth)
-}
 
 /** A permission on a row, on none, or with `some` on any that could pass. */
 export interface Asking {
@@ -41,14 +33,6 @@ export interface Asking {
   readonly isOfSome?: boolean
 }
 
-/** Most are one of these, which stay in the processor's cache however many views there are. */
-const ALWAYS: Shortcut = { withoutRow: true, readsId: false, withRow: true }
-const NEVER: Shortcut = { withoutRow: false, readsId: false, withRow: false }
-
-const MOST_SHORTCUTS = 2000
-/** Making a shortcut costs as much as many checks, so a view that is asked only a few times makes none. */
-const CHECKS_BEFORE_SHORTCUTS = 16
-
 export class LocalView implements View {
   readonly revision: number
   readonly subject: View['subject']
@@ -56,12 +40,7 @@ export class LocalView implements View {
   readonly #compiled: CompiledView
   readonly #context: Properties | undefined
   readonly #listener: DecisionListener | undefined
-  readonly #shortcuts = new Map<string, Shortcut>()
-  /** The next expiry, after which the shortcuts are wrong. */
-  #shortcutsEnd = Number.POSITIVE_INFINITY
-  /** The permissions of a row's fields are asked in turn, and often come to the same test. */
-  #last: { readonly rest: Condition; readonly shortcut: Shortcut } | undefined
-  #checks = 0
+  readonly #shortcuts = new Shortcuts()
   #beside: BesideRows | undefined
 
   /** A cached view may be known to hold at a later `revision` than the one that it was fetched at. */
@@ -81,8 +60,8 @@ export class LocalView implements View {
   }
 
   can(permission: string, row?: object): boolean {
-    if (this.#shortcutsEnd !== Number.POSITIVE_INFINITY && this.#compiled.now() >= this.#shortcutsEnd)
-      this.#dropShortcuts()
+    if (this.#shortcuts.end !== Number.POSITIVE_INFINITY && this.#compiled.now() >= this.#shortcuts.end)
+      this.#shortcuts.drop()
     const shortcut = this.#shortcuts.get(permission) ?? this.#learn(permission)
     if (!shortcut) return this.#decide(permission, undefined, row).allowed
     if (row === undefined) return shortcut.withoutRow
@@ -316,40 +295,10 @@ export class LocalView implements View {
     this.#listener({ time: this.#compiled.now(), revision, subject, tenant, ...asked, allowed, reason, rule })
   }
 
-  /** A shortcut gives no reason to report, and has the time filled in; so some views cannot use them. */
+  /** A shortcut gives no reason to report, so a view with a listener has none. */
   #learn(permission: string): Shortcut | undefined {
-    const { actor, expiries, readsClock } = this.#compiled
-    if (this.#listener || readsClock || ++this.#checks <= CHECKS_BEFORE_SHORTCUTS || !isAskable(permission))
-      return undefined
-    if (this.#shortcuts.size >= MOST_SHORTCUTS) this.#dropShortcuts()
-    const rules = actor.index.rules.forPermission(permission)
-    // It would list all the rows below, where a check looks only at the few above.
-    if (rules.typesAbove.length > 0 && this.#compiled.data.rules.below) return undefined
-    const facts = this.#factsOf(undefined)
-    const rest = residualOf(actor, rules, facts)
-    const withoutRow = decide(actor, rules, facts) === 'granted'
-    let shortcut = withoutRow ? ALWAYS : NEVER
-    if (typeof rest !== 'boolean') shortcut = this.#shortcutFor(rest, withoutRow)
-    else if (rest !== withoutRow) shortcut = { withoutRow, readsId: false, withRow: rest }
-    this.#shortcuts.set(permission, shortcut)
-    this.#shortcutsEnd = Math.min(
-      this.#shortcutsEnd,
-      expiries.find((expiry) => expiry > facts.now) ?? Number.POSITIVE_INFINITY,
-    )
-    return shortcut
-  }
-
-  #shortcutFor(rest: Condition, withoutRow: boolean): Shortcut {
-    const last = this.#last
-    if (last?.shortcut.withoutRow === withoutRow && sameJson(last.rest, rest)) return last.shortcut
-    const shortcut = { withoutRow, readsId: variablesOf(rest).some(isId), withRow: compile(rest).test }
-    this.#last = { rest, shortcut }
-    return shortcut
-  }
-
-  #dropShortcuts(): void {
-    this.#shortcuts.clear()
-    this.#shortcutsEnd = Number.POSITIVE_INFINITY
+    if (this.#listener || !this.#shortcuts.isWorthwhile() || !isAskable(permission)) return undefined
+    return this.#shortcuts.learn(permission, this.#compiled, this.#context)
   }
 }
 
