@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache'
 import { limits } from '../limits.js'
-import type { Ref } from '../policy/model.js'
+import { isSameRef, type Ref } from '../policy/model.js'
 import { InputError } from '../problems.js'
 import { type Steps, sharedSteps } from '../steps.js'
 import { keyOf } from '../text.js'
@@ -16,12 +16,15 @@ type Below = Subtree | typeof TOO_LARGE
 type Kept = ReadonlyMap<string | undefined, Below>
 
 interface Walk {
+  readonly root: RowNode
   readonly within: string | undefined
   readonly run: () => Steps<SubtreeData | undefined>
 }
 
 /** Of all tenants that ask what is below the same row. */
 const MOST_KEPT_APART = 16
+/** A walk stays when its askers leave, since they tend to ask again. */
+const MOST_WALKS = 16
 const PER_STEP = 500
 
 /** The stored rows that lie between others, with a bounded cache of what is below those that are asked about. */
@@ -29,8 +32,8 @@ export class Hierarchy {
   readonly find: NodeFinder
   #known: readonly Subtree[]
   #subtrees: LRUCache<string, Kept> | undefined
-  /** Those that have not ended, by their row. Whoever asks about it meanwhile joins in. */
-  readonly #walks = new Map<string, Walk>()
+  /** The latest unfinished walks. Whoever asks the same meanwhile joins in. */
+  #walks: Walk[] = []
 
   /** `known` are put in the cache when it is first used. */
   constructor(find: NodeFinder, known: readonly Subtree[] = []) {
@@ -94,28 +97,22 @@ export class Hierarchy {
 
   /** Drops the subtrees of these rows, or with none given, of all. */
   forget(rows?: readonly Ref[]): void {
-    if (!rows) {
-      this.#subtrees = undefined
-      this.#walks.clear()
-    }
-    for (const { type, id } of rows ?? []) {
-      this.#subtrees?.delete(keyOf(type, id))
-      this.#walks.delete(keyOf(type, id))
-    }
+    if (!rows) this.#subtrees = undefined
+    for (const { type, id } of rows ?? []) this.#subtrees?.delete(keyOf(type, id))
+    this.#walks = this.#walks.filter(({ root }) => rows && !rows.some((row) => isSameRef(row, root)))
   }
 
   *#walk(root: RowNode, within: string | undefined): Steps<Below> {
-    const key = keyOf(root.type, root.id)
-    let walk = this.#walks.get(key)
-    if (!walk || walk.within !== within) {
-      walk = { within, run: sharedSteps(walkDown(root, limits.rowsPerView, within)) }
-      this.#walks.set(key, walk)
+    let walk = this.#walks.find((one) => one.root === root && one.within === within)
+    if (!walk) {
+      walk = { root, within, run: sharedSteps(walkDown(root, limits.rowsPerView, within)) }
+      this.#walks = [...this.#walks.slice(1 - MOST_WALKS), walk]
     }
     const data = yield* walk.run()
     const below = this.#keptFor(root, within) ?? (data ? new Subtree(data) : TOO_LARGE)
-    // One that was forgotten on the way may be of no revision.
-    if (this.#walks.get(key) !== walk) return below
-    this.#walks.delete(key)
+    // One that has left the list may mix two revisions.
+    if (!this.#walks.includes(walk)) return below
+    this.#walks = this.#walks.filter((one) => one !== walk)
     this.#keep(root, within, below)
     return below
   }

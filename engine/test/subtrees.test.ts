@@ -51,6 +51,34 @@ describe.each([
   })
 })
 
+test("walks for a confined token and for another run side by side, and neither gives the other's rows", () => {
+  const { hierarchy } = engineOf({
+    resources: { folder: { ...resources.folder, tenant: 'org' } },
+    records: times(4000, (at) => ({
+      ...row(`f${at}`),
+      properties: { parentIds: ['top'], org: at % 2 ? 'acme' : 'globex' },
+    })),
+  }).index
+  const walk = (within) => hierarchy.subtreesOf([row('top')], within)
+  const askers = [undefined, 'acme'].map(walk)
+  for (const asker of askers) times(4, () => expect(asker.next().done).toBe(false))
+  const [[all], [own]] = askers.map(finish)
+  expect([all.size, own.size]).toEqual([4001, 2001])
+  expect(finish(walk(undefined))[0]).toBe(all)
+  expect(finish(walk('acme'))[0]).toBe(own)
+})
+
+test('a view tells apart rows of two types that have one id', () => {
+  const { hierarchy } = engineOf({
+    resources: { ...resources, page: { parents: { folderId: 'folder' } } },
+    records: [{ type: 'page', id: '1', properties: { folderId: 'top' } }, folder('2', 'top')],
+  }).index
+  const { find } = hierarchyOf(finish(hierarchy.subtreesOf([row('top')])).map(({ data }) => data))
+  const found = []
+  for (const type of ['folder', 'page']) for (const id of ['1', '2']) find(type, id, found)
+  expect(found.map(({ type, id }) => `${type}:${id}`)).toEqual(['folder:2', 'page:1'])
+})
+
 test("a view's subtrees, large and small, say what the whole graph says of their rows", () => {
   const SIZE = 600
   const place = fc.nat(SIZE - 1)
