@@ -16,11 +16,11 @@ function keeper() {
 
 test('rows that outweigh all the room push out no other view, and the rest stays bounded', () => {
   const { keep, countKept } = keeper()
-  const rows = { bytes: 300 * MB }
-  for (const id of ['ann', 'bob']) keep(id, [rows, { bytes: MB }])
+  const rows = times(10, () => ({ bytes: 30 * MB }))
+  for (const id of ['ann', 'bob']) keep(id, [...rows, { bytes: MB }])
   expect([countKept(), countKept(['ann', 'bob'])]).toEqual([100, 2])
   keep('cy', [{ bytes: 150 * MB }])
-  expect([countKept(), countKept(['ann', 'bob', 'cy'])]).toEqual([48, 3])
+  expect([countKept(), countKept(['ann', 'bob', 'cy'])]).toEqual([49, 3])
   keep('di', [{ bytes: 400 * MB }])
   expect([countKept(['ann', 'bob']), countKept(['di'])]).toEqual([0, 1])
 })

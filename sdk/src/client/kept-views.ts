@@ -12,7 +12,7 @@ export interface Kept {
 }
 
 /**
- * Of all the views together, as their weights estimate it. The heaviest weight is not counted, so that one user who holds
+ * Of all the views together, as their weights estimate it. The heaviest view is not counted, so that one user who holds
  * very many rows does not push out everyone else.
  */
 const MOST_BYTES = 200 * 2 ** 20

@@ -67,7 +67,8 @@ export class CompiledView {
   }
 }
 
-const BYTES = { view: 2500, entry: 400, row: 250 }
+/** A row with a UUID takes some 90 bytes, and more than twice that once a check has reached it. */
+const BYTES = { view: 2500, entry: 400, row: 150 }
 const subtreeWeights = new WeakMap<SubtreeData, Weight>()
 
 /** Views share a subtree that has a digest. */
