@@ -1,4 +1,4 @@
-import type { Readable } from 'node:stream'
+import { Readable } from 'node:stream'
 import type { FastifyRequest } from 'fastify'
 import type { Steps } from '../../engine/steps.js'
 import { Lanes, paced } from '../pacing.js'
@@ -10,6 +10,8 @@ import { type Call, JSON_TYPE } from './route.js'
 export type Answer = string | Readable
 
 export interface Sender {
+  /** The response. It is destroyed once its caller has left. */
+  readonly raw: { readonly destroyed: boolean }
   type(contentType: string): { send(answer: Answer | Error | undefined): unknown }
 }
 
@@ -37,7 +39,7 @@ interface Job<Reply extends Sender = Sender> {
   /** Set once it has been paused. */
   begun: { readonly steps: Steps<Answer>; readonly position: Position } | undefined
   answer: Answer | Error | undefined
-  /** How many it has had to itself, without ending. */
+  /** How many turns it has had to itself, without ending. */
   wholeTurns: number
   /** It is being done again, outside its lane's turns. */
   isRedone: boolean
@@ -100,7 +102,8 @@ function runJobs(): void {
   })
   slowLanes.serveAll((queue) => serve(queue, done))
   // An error that is sent goes to the error handler, like one that a route throws.
-  for (const { call, answer } of done) call.reply.type(JSON_TYPE).send(answer)
+  for (const job of done)
+    job.call.reply.type(JSON_TYPE).send(job.answer instanceof Readable && isAbandoned(job) ? '' : job.answer)
 }
 
 /** One turn of a lane. Says how many of its jobs have their answer. */
@@ -131,9 +134,18 @@ function isLong({ wholeTurns }: Job): boolean {
   return wholeTurns >= MOST_WHOLE_TURNS
 }
 
+/** Nobody will read its answer. A stream that is sent then would count as an error. */
+function isAbandoned({ call }: Job): boolean {
+  return call.reply.raw.destroyed
+}
+
 /** Works on a job until it has its answer or the time is up, and says which. */
 function advance(job: Job, end: number): boolean {
   if (job.isRedone) return job.answer !== undefined
+  if (isLong(job) && isAbandoned(job)) {
+    job.answer = ''
+    return true
+  }
   const { replica, membership } = job.call.instance
   if (job.begun && job.begun.position !== replica.position) {
     if (isLong(job)) return redo(job)

@@ -63,14 +63,14 @@ function lengthOfPlainCheck(request: IncomingMessage): number {
 type HandOver = (request: IncomingMessage, response: ServerResponse, error: unknown) => void
 
 class PlainReply implements Sender {
+  readonly raw: ServerResponse
   readonly #request: IncomingMessage
-  readonly #response: ServerResponse
   readonly #handOver: HandOver
   #contentType = ''
 
   constructor(request: IncomingMessage, response: ServerResponse, handOver: HandOver) {
     this.#request = request
-    this.#response = response
+    this.raw = response
     this.#handOver = handOver
   }
 
@@ -81,12 +81,12 @@ class PlainReply implements Sender {
 
   send(answer: Answer | Error | undefined): void {
     if (typeof answer !== 'string') {
-      this.#handOver(this.#request, this.#response, answer)
+      this.#handOver(this.#request, this.raw, answer)
       return
     }
     const headers = ['content-type', this.#contentType, 'content-length', String(Buffer.byteLength(answer))]
     const echo = echoOf(this.#request)
     if (echo) headers.push(...echo)
-    this.#response.writeHead(200, headers).end(answer)
+    this.raw.writeHead(200, headers).end(answer)
   }
 }

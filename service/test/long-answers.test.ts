@@ -1,9 +1,13 @@
+import { once } from 'node:events'
+import { request } from 'node:http'
+import { setTimeout as sleep } from 'node:timers/promises'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { times } from '../../bench/workloads/random.js'
 import { SEED } from '../../engine/test/support/engine.js'
 import { answerFromMemory } from '../http/from-memory.js'
 import { jsonPieces } from '../http/long-json.js'
+import { tokenOf } from './support/api.js'
 import { NOTHING, suiteService } from './support/service.js'
 
 const api = suiteService()
@@ -28,7 +32,7 @@ test('JSON in pieces is the JSON of the whole, and no piece is long', () => {
   fc.assert(property, { seed: SEED, numRuns: 200 })
 })
 
-test('a long view and a long filter arrive whole, and the view keeps its ETag', async () => {
+test('a long view and a long filter arrive whole, the view keeps its ETag, and callers that leave are no error', async () => {
   const ids = times(20_000, (at) => `földer-${at}`)
   await api.put('/v1/policy?prune=true', {
     ...NOTHING,
@@ -49,12 +53,25 @@ test('a long view and a long filter arrive whole, and the view keeps its ETag', 
     })
   const again = await api.send('POST', '/v1/view', { subject }, { 'if-none-match': view.headers.get('etag') })
   expect(again.status).toBe(304)
+
+  const token = tokenOf()
+  for (let round = 0; round < 3; round++) {
+    const headers = { authorization: `Bearer ${token}`, 'content-type': 'application/json' }
+    const atLeast = api.instance.replica.position.revision + 1
+    const leaving = request(`${api.url}/v1/view`, { method: 'POST', headers }).on('error', () => undefined)
+    await once(leaving.end(JSON.stringify({ subject, atLeast })), 'finish')
+    await sleep(50)
+    leaving.destroy()
+    await api.put('/v1/subjects/cy', { properties: { atLeast } })
+  }
+  await api.send('POST', '/v1/view', { subject })
+  expect(await api.output()).not.toContain('internal_error')
 })
 
 /** Work that goes on until it is released, and answers with the revisions at its start and at its end. */
 function longJob(tenant) {
   const { replica } = api.instance
-  const job = { starts: 0, isReleased: false }
+  const job = { starts: 0, isReleased: false, raw: { destroyed: false } }
   function* work() {
     const { revision } = replica.position
     job.starts++
@@ -62,9 +79,9 @@ function longJob(tenant) {
     return JSON.stringify([revision, replica.position.revision])
   }
   job.answer = new Promise((send) => {
-    const call = { instance: api.instance, request: { headers: {} }, reply: { type: () => ({ send }) } }
+    const call = { instance: api.instance, request: { headers: {} }, reply: { raw: job.raw, type: () => ({ send }) } }
     answerFromMemory(call, { tenant }, work)
-  }).then(JSON.parse)
+  }).then((text) => text && JSON.parse(text))
   return job
 }
 
@@ -77,13 +94,23 @@ test.each([undefined, 'acme'])('checks in the tenant %s are answered while its l
   for (const { answer } of jobs) expect(await answer).toEqual([revision, revision])
 })
 
-test('a long job that a write interrupts is begun again, and holds up no check', async () => {
+const check = () => api.ok('POST', '/v1/check', { subject: { id: 'ann' }, checks: [{ permission: 'doc:read' }] })
+
+test('a long job that a write interrupts is begun again, and then holds up writes but no check', async () => {
   const job = longJob(undefined)
-  const check = () => api.ok('POST', '/v1/check', { subject: { id: 'ann' }, checks: [{ permission: 'doc:read' }] })
   await check()
-  const { revision } = await api.put('/v1/subjects/bob', { properties: { seen: true } })
+  const { revision } = await api.put('/v1/subjects/bob', { properties: { seen: 1 } })
   await expect.poll(() => job.starts).toBe(2)
+  const next = api.put('/v1/subjects/bob', { properties: { seen: 2 } })
+  await Promise.race([next, sleep(300)])
   expect((await check()).revision).toBe(revision)
   job.isReleased = true
-  expect(await job.answer).toEqual([revision, revision])
+  expect([await job.answer, (await next).revision]).toEqual([[revision, revision], revision + 1])
+})
+
+test('a long job is dropped when its caller leaves', async () => {
+  const job = longJob(undefined)
+  await check()
+  job.raw.destroyed = true
+  expect(await job.answer).toBe('')
 })
