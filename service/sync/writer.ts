@@ -100,7 +100,7 @@ export class Writer {
     let isCommitted = false
     try {
       await asOnlyWriter(this.#database.db, this.#timeoutMs, async (trx, head) => {
-        await this.#gather()
+        if (!isAlone && first.write.isApartFrom && !first.write.dryRun) await this.#gather()
         const accepted = await keepingAlive(trx, this.#plan(batch, isAlone, trx, head))
         replica.committing = await saveRevisions(trx, head, accepted)
       })
@@ -123,7 +123,7 @@ export class Writer {
     }
   }
 
-  /** Many callers that were answered together tend to write again at once. The first of them would else commit alone. */
+  /** Many callers that were answered together tend to write again at once. Without a wait, the first would commit alone. */
   async #gather(): Promise<void> {
     while (this.#waiting < this.#awaited.writes && performance.now() < this.#awaited.until) await sleep(1)
   }
