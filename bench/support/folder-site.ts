@@ -4,7 +4,7 @@ import pg from 'pg'
 import { createClient } from '../../sdk/src/index.js'
 import { toKysely } from '../../sdk/src/kysely.js'
 import { tokenOf } from '../../service/test/support/api.js'
-import { docId, folderId, type Question, ROOT_USER, userId, World } from '../workloads/relations.js'
+import { docId, folderId, NEW_PARENTS, type Question, ROOT_USER, userId, World } from '../workloads/relations.js'
 import type { Target } from './load.js'
 import { residentMegabytes } from './machine.js'
 import { loadTables } from './recursive-query.js'
@@ -124,9 +124,9 @@ export class FolderSite {
     return { ms: median(times), kilobytes: median([...sizes.values()]) / 1024 }
   }
 
-  /** How long it takes to move a folder to one of the top two, and in the next `turn` to the other. */
+  /** How long it takes to move a folder. Each `turn` has another parent, or a client would know the subtree from before. */
   move(folder: number, turn: number): Promise<number> {
-    const properties = { parentId: folderId(turn % 2 === 0 ? 1 : 0) }
+    const properties = { parentId: folderId(NEW_PARENTS[turn % NEW_PARENTS.length] as number) }
     return timed(() => this.service.put(`/v1/records/folder/${folderId(folder)}`, { properties }))
   }
 

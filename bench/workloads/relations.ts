@@ -11,6 +11,8 @@ export const ROOT_USER: string = uuidOf(6, 0)
 export const FLAT_USERS = 2000
 /** The folder that is moved. It is just below the root. */
 export const LARGE_FOLDER = 3
+/** Near the top, and not below that one. */
+export const NEW_PARENTS: readonly number[] = times(20, (n) => 19 + n)
 
 /** Each folder has three and a half below it, so that most of 100,000 are 8 or 9 deep. */
 export const parentOf = (folder: number): number => Math.max(0, Math.floor((folder - 1.5) / 3.5))
