@@ -43,8 +43,6 @@ interface Job<Reply extends Sender = Sender> {
   wholeTurns: number
   /** It is being done again, outside its lane's turns. */
   isRedone: boolean
-  /** How many turns its lane sits out. */
-  rests: number
 }
 
 /** How long one tenant's requests may run before the others, and whatever has arrived meanwhile, have their turn. */
@@ -55,6 +53,8 @@ const MOST_WHOLE_TURNS = 2
 const lanes = new Lanes<Job>()
 /** Long jobs step aside into these, so that their own tenant's checks do not wait for them. */
 const slowLanes = new Lanes<Job>()
+/** How many turns a tenant sits out, in both its lanes. */
+const rests = new Map<string | undefined, number>()
 let isScheduled = false
 
 /**
@@ -67,7 +67,7 @@ export function answerFromMemory<Reply extends Sender>(
   work: Work,
 ): Reply | Promise<Reply> {
   const { replica, membership } = call.instance
-  const job = { call, work, begun: undefined, answer: undefined, wholeTurns: 0, isRedone: false, rests: 0 }
+  const job = { call, work, begun: undefined, answer: undefined, wholeTurns: 0, isRedone: false }
   if (atLeast === undefined || atLeast <= replica.position.revision) return enqueue(tenant, job)
   const isPatient = call.request.headers.prefer !== 'wait=0'
   return reach(replica, membership, atLeast, isPatient).then(() => enqueue(tenant, job))
@@ -91,8 +91,15 @@ function schedule(): void {
 function runJobs(): void {
   isScheduled = false
   const done: Job[] = []
+  for (const [tenant, turns] of rests) {
+    if (turns > 0) rests.set(tenant, turns - 1)
+    else rests.delete(tenant)
+    schedule()
+  }
+  // These go first, or a busy tenant could always be resting when their turn came. They fill only from the others.
+  slowLanes.serveAll((queue, tenant) => serve(queue, tenant, done))
   lanes.serveAll((queue, tenant) => {
-    const served = serve(queue, done)
+    const served = serve(queue, tenant, done)
     const [first] = queue as [Job]
     if (served > 0 || !isLong(first)) return served
     // Behind another it would hold memory, and a write would have it begun again anyway.
@@ -100,20 +107,14 @@ function runJobs(): void {
     slowLanes.add(tenant, first)
     return 1
   })
-  slowLanes.serveAll((queue) => serve(queue, done))
   // An error that is sent goes to the error handler, like one that a route throws.
   for (const job of done)
     job.call.reply.type(JSON_TYPE).send(job.answer instanceof Readable && isAbandoned(job) ? '' : job.answer)
 }
 
 /** One turn of a lane. Says how many of its jobs have their answer. */
-function serve(queue: readonly Job[], done: Job[]): number {
-  const [first] = queue as [Job]
-  if (first.rests > 0) {
-    first.rests--
-    schedule()
-    return 0
-  }
+function serve(queue: readonly Job[], tenant: string | undefined, done: Job[]): number {
+  if (rests.has(tenant)) return 0
   const end = performance.now() + TURN_MS
   let served = 0
   for (const job of queue) {
@@ -121,11 +122,13 @@ function serve(queue: readonly Job[], done: Job[]): number {
     done.push(job)
     served++
   }
-  const next = queue[served]
-  if (!next || next.isRedone) return served
-  if (served === 0) next.wholeTurns++
+  if (lanes.lengthOf(tenant) + slowLanes.lengthOf(tenant) === served) return served
   // The loop accepts one connection a turn. After a step that could not pause, those that piled up come first.
-  next.rests = Math.min(Math.floor(performance.now() - end), MOST_RESTS)
+  const lateMs = Math.floor(performance.now() - end)
+  const next = queue[served]
+  if (lateMs > 0) rests.set(tenant, Math.min(lateMs, MOST_RESTS))
+  else if (!next || next.isRedone) return served
+  if (next && served === 0) next.wholeTurns++
   schedule()
   return served
 }
