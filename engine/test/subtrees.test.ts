@@ -79,6 +79,11 @@ test('a view tells apart rows of two types that have one id', () => {
   expect(found.map(({ type, id }) => `${type}:${id}`)).toEqual(['folder:2', 'page:1'])
 })
 
+test('a damaged subtree fails each time, and never gives a row without what is above it', () => {
+  const { find } = hierarchyOf([{ types: ['folder'], ids: ['top', 'low'], kinds: [0, 0], parents: [[], [0, 7]] }])
+  for (const _ of [1, 2]) expect(() => find('folder', 'low', [])).toThrow(TypeError)
+})
+
 test("a view's subtrees, large and small, say what the whole graph says of their rows", () => {
   const SIZE = 600
   const place = fc.nat(SIZE - 1)

@@ -54,15 +54,16 @@ export class LinkedSubtree extends Subtree {
   nodeAt(place: number): RowNode {
     const known = this.#nodes.get(place)
     if (known) return known
-    const made: PlacedNode[] = []
-    const make = (at: number) => {
-      const node = new PlacedNode(this, at)
-      this.#nodes.set(at, node)
-      made.push(node)
+    const made = new Map<number, PlacedNode>()
+    const nodeFor = (at: number) => {
+      const node = this.#nodes.get(at) ?? made.get(at) ?? new PlacedNode(this, at)
+      if (!this.#nodes.has(at)) made.set(at, node)
       return node
     }
-    const asked = make(place)
-    for (const node of made) node.parents = this.#placesAbove(node.place).map((at) => this.#nodes.get(at) ?? make(at))
+    const asked = nodeFor(place)
+    for (const node of made.values()) node.parents = this.#placesAbove(node.place).map(nodeFor)
+    // Only now: after a throw, a node without its parents would miss a deny that comes from above.
+    for (const [at, node] of made) this.#nodes.set(at, node)
     return asked
   }
 
