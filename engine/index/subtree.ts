@@ -58,9 +58,9 @@ export function* walkDown(root: RowNode, most: number, within: string | undefine
       if (child.hasParent(node) && child.isOpenTo(within)) children.push(child)
       if (++work % ROWS_PER_STEP === 0) yield
     }
-    for (const child of children.length > ROWS_PER_STEP
-      ? yield* sortInSteps(children, byName)
-      : children.sort(byName)) {
+    // Most families are small, and need no generator of their own.
+    const sorted = children.length > ROWS_PER_STEP ? yield* sortInSteps(children, byName) : children.sort(byName)
+    for (const child of sorted) {
       meet(child, places[at] as number)
       if (++work % ROWS_PER_STEP === 0) yield
     }
